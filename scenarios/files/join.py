@@ -2,13 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import datetime as dt
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from scenarios.files.source import Source
-from scenarios.table import SiteTable
+from scenarios.errors import InputError, check_number
+from scenarios.files.checks import hindsight_warnings, noon_warnings
+from scenarios.files.hourly import HOUR_S, fill_short_gaps, phase_s, to_hours
+from scenarios.files.series import MAX_YEARS, Readings, read_role, read_site_table
+from scenarios.files.source import Input, Source
+from scenarios.files.text import shown, utc
+from scenarios.table import REQUIRED, SiteTable
+from scenarios.timegrid import zone
+
+ROLE = r"pv|price|carbon_share|forecast_\w+"
 
 
 def load_table(
@@ -17,8 +31,116 @@ def load_table(
     timezone: str = "UTC",
     **columns: str | Path | Source | float | Sequence[float],
 ) -> SiteTable:
-    """The site table in the file `table`."""
-    path = str(table.path if isinstance(table, Source) else table)
-    frame = pd.read_csv(path, index_col="time")
-    frame.index = pd.to_datetime(frame.index, utc=True, format="ISO8601")
-    return SiteTable(frame, source=Path(path).name)
+    """The site table made of the file `table` and of `columns`, which add to its columns or replace them.
+
+    `columns` are `pv`, `price`, `carbon_share` and any `forecast_*`. A price or a carbon share may also be a
+    number, or 24 numbers by local clock hour. `timezone` is the site's zone, and is never taken for a file's.
+    A `Source` with no path says how to read its role from `table`.
+    """
+    site_zone = zone(timezone)
+    whole = None if table is None or table == Source() else Input(_source(table), "data.table", "mapping")
+    inputs, typical = _sorted_out(columns, whole)
+    files = [(role, given, read_role(role, given)) for role, given in inputs.items()]
+    taken = {str(given.source.column) for given in inputs.values() if whole and given.paths == whole.paths}
+    if whole and (rest := read_site_table(whole, {*inputs, *typical, *taken})):
+        files.insert(0, ("table", whole, rest))
+    readings = {role: file.frame[role].dropna() for _, _, file in files for role in file.frame}
+    for role in REQUIRED:
+        if role not in readings and role not in typical:
+            raise InputError(f"There is no {role}. Set data.{role}.path=FILE, or data.table=FILE.")
+        if role in readings and readings[role].empty:
+            raise InputError(f"{files[0][2].name} has no values for {role}. Add them, or set data.{role}.")
+
+    warnings = [text for _, given, _ in files for text in given.warnings]
+    phase = _common_phase(readings, site_zone, warnings)
+    hours = {role: to_hours(values, phase) for role, values in readings.items() if len(values)}
+    notes = [file.note(label, hours[next(r for r in file.frame if r in hours)]) for label, _, file in files]
+    for role in hours:
+        hours[role], about_gaps = fill_short_gaps(hours[role], daily=role not in ("price", "carbon_share"))
+        warnings += about_gaps
+    frame = _aligned(hours)
+    for role, values in typical.items():
+        frame[role] = values[frame.index.tz_convert(site_zone).hour]
+        notes.append(
+            f"{role}: " + (f"a typical day in {timezone}" if np.ptp(values) else f"always {values[0]:g}")
+        )
+
+    pv_key = "data.pv.timezone" if "pv" in inputs else "the zone of data.table"
+    warnings += noon_warnings(frame["pv"], site_zone, f"timezone and {pv_key}") + hindsight_warnings(frame)
+    return SiteTable(frame, _name(files), tuple(notes), tuple(warnings))
+
+
+def _source(value: object) -> Source:
+    return value if isinstance(value, Source) else Source(path=value)  # type: ignore[arg-type]
+
+
+def _sorted_out(
+    columns: Mapping[str, object], table: Input | None
+) -> tuple[dict[str, Input], dict[str, np.ndarray]]:
+    """The roles that come from files, and those given by clock hour."""
+    inputs, typical = {}, {}
+    for role, value in columns.items():
+        key = f"data.{role}"
+        if not re.fullmatch(ROLE, role):
+            raise InputError(f"{key} is not an input. Give pv, price, carbon_share or forecast_NAME.")
+        if value is None or (isinstance(value, Source) and value == Source()):
+            continue
+        items = (
+            list(value)
+            if isinstance(value, Sequence | np.ndarray) and not isinstance(value, str)
+            else [value]
+        )
+        if items and all(isinstance(item, Source | str | os.PathLike) for item in items):
+            source = _source(value)
+            if source.path is None and table:
+                source = replace(table.source, **{k: v for k, v in vars(source).items() if v is not None})
+            inputs[role] = Input(source, key)
+        elif role not in ("price", "carbon_share"):
+            raise InputError(f"{key}={shown(value)} is not a file. Set {key}.path=FILE.")
+        elif isinstance(value, Real) or len(items) == 24:
+            for item in items:
+                check_number(key, item, **({"least": 0, "most": 1} if role == "carbon_share" else {}))
+            typical[role] = np.resize(np.array(items, dtype=float), 24)
+        else:
+            raise InputError(f"{key}={shown(value)} is not allowed. Give a file, a number or 24 numbers.")
+    return inputs, typical
+
+
+def _common_phase(readings: dict[str, pd.Series], site_zone: dt.tzinfo, warnings: list[str]) -> int:
+    """The seconds past the UTC hour at which the table's hours start.
+
+    PV's own come first, because sharing its hours out would show a plan a little of the future.
+    """
+    phases = {role: phase_s(values.index) for role, values in readings.items() if len(values)}
+    hourly = [own for own in (phases["pv"], *phases.values()) if own is not None]
+    offset = readings["pv"].index[0].tz_localize("UTC").tz_convert(site_zone).utcoffset()
+    phase = hourly[0] if hourly else int(-offset.total_seconds()) % HOUR_S
+    for role, own in phases.items():
+        if own is not None and own != phase:
+            warnings.append(
+                f"{role}: its hours start at :{own // 60:02} UTC and the table's at :{phase // 60:02}, "
+                "so each value is the weighted mean of two."
+            )
+    return phase
+
+
+def _aligned(hours: dict[str, pd.Series]) -> pd.DataFrame:
+    """The columns side by side, from where all the required ones have begun to where the last one ends."""
+    required = [values for role, values in hours.items() if role in REQUIRED]
+    latest = max(required, key=lambda values: values.index[0])
+    first, last = latest.index[0], max(values.index[-1] for values in hours.values())
+    for values in hours.values():
+        if values.index[-1] < first:
+            raise InputError(
+                f"{values.name} ends at {utc(values.index[-1])}, before {latest.name} begins at {utc(first)}. "
+                "Give files that cover the same period."
+            )
+    if last - first > pd.Timedelta(days=366 * MAX_YEARS):
+        raise InputError(f"The inputs span over {MAX_YEARS} years, to {utc(last)}. Correct the wrong date.")
+    index = pd.date_range(first, last, freq="h", name="time")
+    return pd.DataFrame({role: values.reindex(index) for role, values in hours.items()})
+
+
+def _name(files: list[tuple[str, Input, Readings]]) -> str:
+    names = list(dict.fromkeys(file.name for _, _, file in files))
+    return names[0] if len(names) == 1 else "the joined site table"

@@ -1,25 +1,179 @@
-"""Where one input comes from."""
+"""Where an input comes from, and how its settings are spelled to the user."""
 
 from __future__ import annotations
 
+import datetime as dt
+import os
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from pathlib import Path
+from typing import Literal
+
+from scenarios.errors import InputError, check_number
+from scenarios.timegrid import zone
+
+CHOICES = {
+    "stamps": ("start", "end"),
+    "date_order": ("dmy", "mdy", "ymd"),
+    "decimal": ("point", "comma"),
+    "duplicates": ("first", "last", "mean"),
+}
+FUEL_KINDS = ("clean", "carbon", "ignore")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Source:
-    """A file, and whatever it does not say about itself. The fields are the keys under `data.<role>.`."""
+    """A file, and whatever it does not say about itself. The fields are the keys under `data.<role>.`.
+
+    The values are checked when the source is read, so that a message can name the whole key.
+    """
 
     path: str | Path | Sequence[str | Path] | None = None
+    """A file, a glob or a list of them."""
     column: str | None = None
+    """The column of values or, where several series are stacked, the name of one."""
     timezone: str | None = None
+    """The zone of stamps that have no offset: an IANA name, or a fixed offset such as `UTC+1`."""
     unit: str | None = None
     capacity: float | None = None
+    """Rated power, in the file's own unit: MW for a file in MW or MWh."""
     stamps: str | None = None
+    """Whether a stamp marks its interval's `start` or `end`."""
     time_column: str | None = None
+    select: str | Sequence[str] | None = None
+    """Keep only the rows that hold this value, or all of these: a node, a zone, a meter."""
     date_order: str | None = None
+    """`dmy`, `mdy` or `ymd`."""
     decimal: str | None = None
+    """The decimal mark: `point` or `comma`."""
+    duplicates: str | None = None
+    """What to keep of rows that give different values for one time: `first`, `last` or `mean`."""
     encoding: str | None = None
     sheet: str | None = None
     fuels: Mapping[str, str] | None = None
+    """For each fuel named, `clean`, `carbon` or `ignore`."""
+
+
+@dataclass(frozen=True)
+class Input:
+    """A checked source that is being read, with what there is to tell the user about it."""
+
+    source: Source
+    key: str
+    """The config key that holds the source, such as `data.price`."""
+    spelling: Literal["keys", "mapping", "flags"] = "keys"
+    remarks: list[str] = field(default_factory=list)
+    """How the file was understood."""
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        for setting in fields(self.source):
+            if (value := getattr(self.source, setting.name)) is not None:
+                self._check(setting.name, value)
+        if not self.paths:
+            raise InputError(f"{self.key} names no file. Set {self.fix('path', 'FILE')}.")
+
+    @property
+    def paths(self) -> list[str]:
+        return [str(path) for path in _as_list(self.source.path)]
+
+    @property
+    def selected(self) -> list[str]:
+        return [str(value) for value in _as_list(self.source.select)]
+
+    @property
+    def zone(self) -> dt.tzinfo | None:
+        name = self.source.timezone
+        return None if name is None else fixed_offset(str(name)) or zone(name, self.name("timezone"))
+
+    def name(self, setting: str) -> str:
+        return f"--{setting.replace('_', '-')}" if self.spelling == "flags" else f"{self.key}.{setting}"
+
+    def fix(self, setting: str, value: object) -> str:
+        """What to type to give `setting` this value."""
+        text = _typed(value)
+        if self.spelling == "flags":
+            return f"{self.name(setting)} {text}"
+        if self.spelling == "mapping":
+            given = {key: old for key, old in vars(self.source).items() if old is not None}
+            return f"'{self.key}={_typed(given | {setting: value})}'"
+        return f"'{self.name(setting)}={text}'" if set(text) & set('"{[') else f"{self.name(setting)}={text}"
+
+    def fix_fuel(self, fuel: str) -> str:
+        """What to type to count `fuel` as clean."""
+        if self.spelling == "flags":
+            return self.fix("fuels", f"{fuel}=clean")
+        return self.fix("fuels", {**(self.source.fuels or {}), fuel: "clean"})
+
+    def remark(self, text: str) -> None:
+        if text not in self.remarks:
+            self.remarks.append(text)
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def _check(self, setting: str, value: object) -> None:
+        wanted = None
+        if setting == "capacity":
+            check_number(self.name(setting), value, above=0)
+        elif setting == "timezone":
+            _ = self.zone
+        elif setting in CHOICES:
+            if not isinstance(value, str) or value not in CHOICES[setting]:
+                wanted = " or ".join(CHOICES[setting])
+        elif setting == "fuels":
+            if not isinstance(value, Mapping) or any(kind not in FUEL_KINDS for kind in value.values()):
+                wanted = "each fuel's name with clean, carbon or ignore"
+        elif setting == "encoding":
+            try:
+                "a".encode(str(value))
+            except (LookupError, ValueError):
+                wanted = "the name of an encoding, such as cp1252"
+        elif setting in ("path", "select"):
+            if not all(_is_name(item) for item in _as_list(value)):
+                wanted = "a name or a list of names"
+        elif not _is_name(value):
+            wanted = "a name"
+        if wanted:
+            raise InputError(f"{self.name(setting)}={value!r} is not allowed. Give {wanted}.")
+
+
+def source_of(settings: object) -> Source:
+    """The source made of those attributes of `settings` that are named like its fields."""
+    return Source(**{setting.name: getattr(settings, setting.name, None) for setting in fields(Source)})
+
+
+def check_switch(key: str, value: object) -> None:
+    if not isinstance(value, bool):
+        raise InputError(f"{key}={value} is not allowed. Give true or false.")
+
+
+def fixed_offset(name: str) -> dt.timezone | None:
+    """The zone that is written like `UTC+1`, `GMT-03:30` or `+0530`."""
+    found = re.fullmatch(r"(?i)(?:UTC|GMT)? ?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", name)
+    if not found:
+        return None
+    offset = dt.timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
+    return dt.timezone(-offset if found[1] == "-" else offset)
+
+
+def _as_list(value: object) -> list[object]:
+    if value is None:
+        return []
+    return list(value) if isinstance(value, Sequence) and not isinstance(value, str) else [value]
+
+
+def _is_name(value: object) -> bool:
+    return isinstance(value, str | int | os.PathLike) and not isinstance(value, bool) and str(value) != ""
+
+
+def _typed(value: object) -> str:
+    """`value` as it is written in an override."""
+    if isinstance(value, Mapping):
+        return "{" + ",".join(f"{key}:{_typed(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, Sequence) and not isinstance(value, str):
+        return "[" + ",".join(_typed(item) for item in value) + "]"
+    text = " ".join(str(value).splitlines())
+    return text if re.fullmatch(r"[\w/.+%-]+", text, re.ASCII) else f'"{text}"'

@@ -1,0 +1,70 @@
+"""Names and cells as text: how they are compared, and how they are quoted in a message."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+STRINGS = "large_string[pyarrow]"
+"""The type of a column of cells. Its patterns run in RE2, which has no look-around."""
+
+
+def words(name: object) -> str:
+    """`name` as lower-case words with no accents or punctuation: `carbonShare (%)` is `carbon share`."""
+    plain = "".join(c for c in unicodedata.normalize("NFKD", str(name)) if not unicodedata.combining(c))
+    plain = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", plain)
+    return re.sub(r"[\W_]+", " ", plain.casefold()).strip()
+
+
+def bare(name: str) -> str:
+    """The words of a column's name, up to its first bracket."""
+    return words(re.split(r"[\[(]", name)[0]) or words(name)
+
+
+def named(pattern: str, names: Iterable[str]) -> list[str]:
+    """The names in whose words `pattern` is found."""
+    return [name for name in names if re.search(pattern, words(name))]
+
+
+def lookup(wanted: object, names: Iterable[str], *, partly: bool = True) -> list[str]:
+    """The names that a user may mean by `wanted`: the closest kind of match that finds any."""
+    names, key = list(names), words(wanted)
+    return (
+        [name for name in names if name == str(wanted)]
+        or [name for name in names if key and words(name).replace(" ", "") == key.replace(" ", "")]
+        or [name for name in names if key and bare(name) == key]
+        or [name for name in names if key and partly and f" {key} " in f" {words(name)} "]
+    )
+
+
+def matches(cells: pd.Series, pattern: str) -> np.ndarray:
+    """Which cells are `pattern` from end to end, in any letter case."""
+    return cells.str.contains(f"(?i)^(?:{pattern})$").to_numpy(dtype=bool)
+
+
+def shown(value: object, most: int = 70) -> str:
+    """A user's text in quotes, on one line and cut short."""
+    text = str(value)
+    return repr(text if len(text) <= most else text[: most - 3] + "...")
+
+
+def listed(names: Iterable[object], most: int = 20) -> str:
+    names = list(names)
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(shown(name) for name in names[:most]) + more
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def utc(time: np.datetime64 | pd.Timestamp) -> str:
+    return f"{pd.Timestamp(time):%Y-%m-%d %H:%M} UTC"
+
+
+def files_named(names: list[str]) -> str:
+    return names[0] + (f" and {counted(len(names) - 1, 'more file')}" if len(names) > 1 else "")

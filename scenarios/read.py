@@ -1,0 +1,94 @@
+"""Print one input as hourly UTC CSV, and say how its file was understood.
+
+python -m scenarios.read prices.csv --as price --column France
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import re
+import sys
+from collections.abc import Sequence
+
+import numpy as np
+
+from scenarios.errors import InputError
+from scenarios.files.checks import noon_warnings
+from scenarios.files.hourly import LONGEST_FILL_H, gaps, phase_s, to_hours
+from scenarios.files.join import ROLE
+from scenarios.files.series import read_role
+from scenarios.files.source import CHOICES, Input, Source
+from scenarios.files.text import counted, shown, utc
+from scenarios.files.units import is_pv
+
+_HELP = {
+    "column": "the column of values, or the node or zone in a file that stacks several",
+    "timezone": "the zone of stamps that have no offset, such as Europe/Berlin or UTC+1",
+    "unit": "such as EUR/MWh, ct/kWh, kW, kWh, percent or share",
+    "stamps": "which end of its interval a stamp marks",
+    "time_column": "the column of stamps",
+    "date_order": "the order of day, month and year",
+    "decimal": "the decimal mark",
+    "duplicates": "what to keep of rows that give different values for one time",
+    "encoding": "such as cp1251",
+    "sheet": "the sheet of a workbook",
+}
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="python -m scenarios.read", description=__doc__.split("\n")[0])
+    add = parser.add_argument
+    add("path", metavar="FILE", nargs="+", help="CSV, Excel, Parquet or JSON, compressed or not; or a glob")
+    add("--as", dest="role", metavar="ROLE", required=True, help="pv, price, carbon_share or forecast_NAME")
+    add("--capacity", type=float, help="rated power, in the file's own unit")
+    for name, text in _HELP.items():
+        add(f"--{name.replace('_', '-')}", choices=CHOICES.get(name), help=text)
+    add("--select", action="append", metavar="VALUE", help="keep only the rows that hold this value")
+    add("--fuels", action="append", metavar="NAME=KIND", help="count a fuel as clean or carbon, or ignore it")
+    return parser
+
+
+def _run(role: str, source: Source) -> None:
+    if not re.fullmatch(ROLE, role):
+        raise InputError(f"--as {shown(role)} is not a role. Give pv, price, carbon_share or forecast_NAME.")
+    given = Input(source, role, "flags")
+    readings = read_role(role, given)
+    values = readings.frame[role].dropna()
+    hours = to_hours(values, phase_s(values.index) or 0)
+    warnings = list(given.warnings)
+    first, length = gaps(hours)
+    if len(first):
+        warnings.append(
+            f"{role}: {counted(len(first), 'gap')} not printed; the longest is "
+            f"{counted(int(length.max()), 'hour')} from {utc(hours.index[first[length.argmax()]])}. "
+            f"A run fills gaps of up to {LONGEST_FILL_H} hours."
+        )
+    # UTC, or an offset that the file gives, says nothing of where the site is.
+    if is_pv(role) and readings.zone and (given.zone or str(readings.zone) != "UTC"):
+        warnings += noon_warnings(hours, readings.zone, "--timezone")
+    print(readings.note(role, hours), *(f"warning: {text}" for text in warnings), sep="\n", file=sys.stderr)
+    hours = hours.dropna()
+    times = np.datetime_as_string(hours.index.tz_localize(None).to_numpy(), unit="s")
+    rows = (f"{time}Z,{value + 0:.10g}\n" for time, value in zip(times, hours.tolist(), strict=True))
+    sys.stdout.write(f"time,{role}\n{''.join(rows)}")
+    sys.stdout.flush()
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    settings = vars(_parser().parse_args(arguments))
+    role = settings.pop("role")
+    if settings["fuels"]:
+        settings["fuels"] = dict(pair.rpartition("=")[::2] for pair in settings["fuels"])
+    try:
+        _run(role, Source(**settings))
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except BrokenPipeError:  # as after `| head`; Python would complain again when it closes the stream
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

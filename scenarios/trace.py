@@ -1,0 +1,173 @@
+"""A workload that replays a job log."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from scenarios.demand import Demand, Jobs, Requests
+from scenarios.errors import InputError, check_number
+from scenarios.files.joblog import JobLog, read_log
+from scenarios.files.jobtable import UNITS_S, JobColumns
+from scenarios.files.source import Input, check_switch, source_of
+from scenarios.files.text import counted, listed, lookup
+from scenarios.timegrid import LocalDay
+from scenarios.workloads import usual_requests
+
+_DAY_S = 86_400
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trace(JobColumns):
+    """A log in Standard Workload Format, from Slurm's `sacct -P`, or as a plain table of jobs.
+
+    Its first day falls on the replay's first day, and every job keeps its time of day.
+    The fields are the keys under `workload.`.
+    """
+
+    path: str | Path | Sequence[str | Path]
+    """A file, a glob or a list of them."""
+    scale: float = 1.0
+    """Multiplies each job's width."""
+    request_scale: float = 1.0
+    """Multiplies the request rate."""
+    requests: Requests | None = None
+    repeat: bool = False
+    """Whether the log starts again after its last day."""
+    class_limits_h: Sequence[float] = (1, 4)
+    """The longest run time of each class but the last. There is one class more than there are limits."""
+    class_map: Mapping[str, int] | None = None
+    """The class of each value of `class_column`, unless the values are the classes' numbers."""
+    timezone: str | None = None
+    """The zone whose time of day is kept, for Unix times and stamps with an offset."""
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    splittable: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        _ = self._given
+        check_number("workload.scale", self.scale, above=0)
+        check_number("workload.request_scale", self.request_scale, least=0)
+        check_switch("workload.repeat", self.repeat)
+        for key, unit in (("submit_unit", self.submit_unit), ("run_unit", self.run_unit)):
+            if unit not in (None, *UNITS_S):
+                raise InputError(f"workload.{key}={unit} is not allowed. Give {' or '.join(UNITS_S)}.")
+        if isinstance(self.class_limits_h, str) or not isinstance(self.class_limits_h, Sequence):
+            raise InputError("workload.class_limits_h must list run times in hours, such as [1,4].")
+        for before, limit in zip([-1, *self.class_limits_h], self.class_limits_h, strict=False):
+            check_number("workload.class_limits_h", limit, least=0, above=before if before >= 0 else None)
+        if self.class_map is not None:
+            if not isinstance(self.class_map, Mapping) or self.class_column is None:
+                raise InputError(
+                    "workload.class_map must give a class to each value of workload.class_column, "
+                    "such as 'workload.class_map={debug:0,batch:2}' workload.class_column=partition."
+                )
+            for number in self.class_map.values():
+                check_number("workload.class_map", number, least=0, below=self.classes, whole=True)
+
+    @property
+    def classes(self) -> int:
+        return len(self.class_limits_h) + 1
+
+    def demand(self, day: LocalDay) -> Demand | None:
+        if day.offset_h < 0:
+            return None
+        rows = self._rows(day)
+        hour, part = np.divmod(self._seconds[rows] % _DAY_S / 3600, 1)
+        # A job in the hour that a clock change skips arrives in the next.
+        arrival_h = np.minimum(np.searchsorted(day.clock, hour), len(day) - 1) + part
+        order = np.argsort(arrival_h, kind="stable")
+        jobs = Jobs(
+            arrival_h[order],
+            self._job_class[rows][order],
+            self.scale * self._log.width[rows][order],
+            self._log.run_h[rows][order],
+        )
+        rate = self.requests.rate(day) if self.requests else usual_requests(day.clock)
+        return Demand(self.request_scale * rate, jobs)
+
+    def describe(self, days: Sequence[LocalDay]) -> tuple[list[str], list[str]]:
+        log = self._log
+        replayed = [day for day in days if day.offset_h >= 0]
+        jobs, skipped = len(log.clock), sum(log.skipped.values())
+        later = jobs - int(np.searchsorted(self._seconds, len(replayed) * _DAY_S))
+        first, last = log.clock[[0, -1]].astype("datetime64[D]")
+        dates = f" from {first} to {last}" if first > np.datetime64("1971") else ""
+        by_class = ", ".join(f"{count:,}" for count in np.bincount(self._job_class, minlength=self.classes))
+        notes = [
+            f"workload: {log.name}: {log.about}; {counted(jobs + skipped, 'record')} read, {skipped:,} skipped; "
+            f"{counted(jobs, 'job')} over {counted(self._days, 'day')}{dates} (by class: {by_class}); "
+            f"{later:,} after the replay's last day"
+        ]
+        warnings = list(self._given.warnings)
+        if skipped:
+            warnings.append(f"{log.name}: {counted(skipped, 'record')} skipped: {log.why_skipped}.")
+        if len(replayed) > self._days and not self.repeat:
+            warnings.append(
+                f"{log.name} covers {counted(self._days, 'day')}, so no job arrives from "
+                f"{replayed[self._days].date} on. To start it again there, set workload.repeat=true."
+            )
+        if (pause := np.diff(self._seconds, prepend=0)).max() > 60 * _DAY_S:
+            row = int(pause.argmax())
+            warnings.append(
+                f"{log.name} has no job from {log.clock[row - 1]} to {log.clock[row]}. Check its dates."
+            )
+        more_notes, more_warnings = self.requests.describe(days) if self.requests else ([], [])
+        return notes + more_notes, warnings + more_warnings
+
+    def _rows(self, day: LocalDay) -> slice:
+        number = round(day.offset_h / 24)
+        midnight = (number % self._days if self.repeat else number) * _DAY_S
+        return slice(*np.searchsorted(self._seconds, [midnight, midnight + _DAY_S]))
+
+    @cached_property
+    def _given(self) -> Input:
+        return Input(source_of(self), "workload")
+
+    @cached_property
+    def _log(self) -> JobLog:
+        return read_log(self._given, self)
+
+    @cached_property
+    def _seconds(self) -> np.ndarray:
+        """Each job's submission, since the log's first midnight."""
+        clock = self._log.clock
+        return (clock - clock[0].astype("datetime64[D]")).astype(np.int64)
+
+    @property
+    def _days(self) -> int:
+        return int(self._seconds[-1]) // _DAY_S + 1
+
+    @cached_property
+    def _job_class(self) -> np.ndarray:
+        if self._log.label is None:
+            return np.searchsorted(np.array(self.class_limits_h, dtype=float), self._log.run_h)
+        codes, values = pd.factorize(self._log.label)
+        labels = values.tolist()
+        classes = {
+            spelling: number for number in range(self.classes) for spelling in (f"{number}", f"{number}.0")
+        }
+        if self.class_map is not None:
+            classes = {
+                label: number
+                for key, number in self.class_map.items()
+                for label in lookup(key, labels, partly=False)
+            }
+        rest = (self.class_map or {}).get("other")
+        if rest is None and (unknown := [label for label in labels if label not in classes]):
+            example = self._given.fix(
+                "class_map", {**(self.class_map or {}), unknown[0] or "NAME": 0, "other": 0}
+            )
+            raise InputError(
+                f"{self._log.name}: there is no class for {self.class_column} {listed(unknown)}. "
+                f"Give each a number from 0 to {self.classes - 1}, as in {example}."
+            )
+        return np.array([classes.get(label, rest) for label in labels])[codes]
