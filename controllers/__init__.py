@@ -1,0 +1,5 @@
+"""Bounds, the schedule, and the controllers that are put together from them."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,8 @@
+"""PV quantile forecasters and their calibration, on plain arrays."""
+
+from forecasters.daily import Cnn, Mlp
+from forecasters.hourly import Hourly
+from forecasters.inputs import Forecaster, ForecastError, Inputs
+from forecasters.provided import Provided
+
+__all__ = ["Cnn", "ForecastError", "Forecaster", "Hourly", "Inputs", "Mlp", "Provided"]

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -50,6 +52,14 @@ class SiteTable:
                 )
         object.__setattr__(self, "frame", frame.reindex(hours))
 
-    @property
+    @cached_property
     def forecast_names(self) -> tuple[str, ...]:
         return tuple(self.frame.columns[len(REQUIRED) :])
+
+    def whole_days(self, timezone: str) -> tuple[dt.date, dt.date]:
+        """The first and last local day that lie wholly between the first and last complete row."""
+        complete = self.frame.dropna().index
+        index = complete if len(complete) else self.frame.index
+        hour, day = pd.Timedelta(hours=1), dt.timedelta(days=1)
+        before, after = (moment.tz_convert(timezone).date() for moment in (index[0] - hour, index[-1] + hour))
+        return before + day, after - day

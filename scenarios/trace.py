@@ -103,9 +103,9 @@ class Trace(JobColumns):
         dates = f" from {first} to {last}" if first > np.datetime64("1971") else ""
         by_class = ", ".join(f"{count:,}" for count in np.bincount(self._job_class, minlength=self.classes))
         notes = [
-            f"workload: {log.name}: {log.about}; {counted(jobs + skipped, 'record')} read, {skipped:,} skipped; "
-            f"{counted(jobs, 'job')} over {counted(self._days, 'day')}{dates} (by class: {by_class}); "
-            f"{later:,} after the replay's last day"
+            f"workload: {log.name}: {log.about}; {counted(jobs + skipped, 'record')} read, "
+            f"{skipped:,} skipped; {counted(jobs, 'job')} over {counted(self._days, 'day')}{dates} "
+            f"(by class: {by_class}); {later:,} after the replay's last day"
         ]
         warnings = list(self._given.warnings)
         if skipped:

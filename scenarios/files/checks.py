@@ -41,8 +41,8 @@ def hindsight_warnings(frame: pd.DataFrame) -> list[str]:
     for name in (name for name in frame if name.startswith("forecast_")):
         if (left := unexplained(frame["pv"], frame[name])) < _TOO_GOOD:
             warnings.append(
-                f"{name} explains all but {left:.0%} of how pv changes from one day to the next. That is too "
-                "good for a day-ahead forecast: if it is measured or modelled after the fact, results flatter."
+                f"{name} foresees pv's change from day to day with only {left:.0%} of it left as error. That "
+                "is too good for a day-ahead forecast. If it was made after the fact, results will flatter."
             )
     return warnings
 

@@ -15,22 +15,24 @@ from scenarios.files.source import Input, fixed_offset
 from scenarios.files.text import matches, shown, words
 
 _MONTHS = (
-    "jan|ene gen", "feb|fev", "mar|mrz mrt", "apr|avr abr", "may|mai mag mei", "jun|juin giu",
-    "jul|juil lug", "aug|aou ago", "sep|set", "oct|okt ott out", "nov|", "dec|dez dic",
-)  # fmt: skip
-_MONTH_NUMBERS = {name: i + 1 for i, names in enumerate(_MONTHS) for name in names.replace("|", " ").split()}
+    "jan ene gen, feb fev, mar mrz mrt, apr avr abr, may mai mag mei, jun juin giu, jul juil lug, "
+    "aug aou ago, sep set, oct okt ott out, nov, dec dez dic"
+)
+_MONTH_NUMBERS = {name: i + 1 for i, names in enumerate(_MONTHS.split(",")) for name in names.split()}
 _NAME = r"[a-zäéû]{3,10}\.?"
 _WEEKDAY = r"(?:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]*\.?,? +"
 DATE = (
     rf"(?:{_WEEKDAY})?(?:\d{{4}}[-/.年] ?\d\d?[-/.月] ?\d\d?日?|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{{4}}|\d\d)"
-    rf"|\d\d?(?:\.|st|nd|rd|th)?[-/ ]?{_NAME}[-/ ,]*(?:\d{{4}}|\d\d)|{_NAME}[- ]\d\d?(?:st|nd|rd|th)?[-, ]+\d{{4}}"
+    rf"|\d\d?(?:\.|st|nd|rd|th)?[-/ ]?{_NAME}[-/ ,]*(?:\d{{4}}|\d\d)"
+    rf"|{_NAME}[- ]\d\d?(?:st|nd|rd|th)?[-, ]+\d{{4}}"
     r"|(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)"
 )
 """How a date starts a cell. Both `re` and RE2 read this pattern."""
 
 _CLOCK = re.compile(
     r"(?i)[-T_,:. ]*(?:(?P<h>\d\d?)(?:[:.h]?(?P<m>\d\d)(?:[:.]?(?P<s>\d\d(?:[.,]\d+)?))?)?)?"
-    r" ?(?:(?P<half>[ap])\.? ?m\.?|uhr|h)?[ ,]*\(?(?P<zone>Z|[A-Z]{3,4}(?:/[A-Z]{3,4})?|(?:UTC|GMT)? ?[-+][\d:]+)?\)?"
+    r" ?(?:(?P<half>[ap])\.? ?m\.?|uhr|h)?[ ,]*"
+    r"\(?(?P<zone>Z|[A-Z]{3,4}(?:/[A-Z]{3,4})?|(?:UTC|GMT)? ?[-+][\d:]+)?\)?"
 )
 _OFFSETS_H = {
     "Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2,
@@ -121,8 +123,8 @@ def _spelled(name: str, cells: pd.Series, given: Input, usual_order: str | None)
     if order is None:
         row = int(np.argmax(matches(parts["date"], r".*\d[-/.] ?\d+[-/.].*")))
         raise InputError(
-            f"{name}, line {cells.index[row]}: {shown(cells.iloc[row])} may have its day, month or year first. "
-            f"Set {given.fix('date_order', 'dmy')}, or mdy, or ymd."
+            f"{name}, line {cells.index[row]}: {shown(cells.iloc[row])} may have its day, month or year "
+            f"first. Set {given.fix('date_order', 'dmy')}, or mdy, or ymd."
         )
     # China and Cuba have a CST too.
     american = order == "mdy" or any("CDT" in rest for rest in rests)

@@ -20,7 +20,8 @@ _FOSSIL = (
 _KINDS = (  # the first that matches decides
     (
         r"\b(consumption|verbrauch|pumping|charging|total|gesamt|sum|demand|load|price|imports?|exports?"
-        r"|interchange|intensity|ci|emissions|co2|id)\b|^(net )?generation( mwh?)?$|^(index|unnamed 0|column 1)$",
+        r"|interchange|intensity|ci|emissions|co2|id)\b"
+        r"|^(net )?generation( mwh?)?$|^(index|unnamed 0|column 1)$",
         "ignore",
     ),
     (r"\bnon renewable", "carbon"),

@@ -99,7 +99,8 @@ def _sorted_out(
             raise InputError(f"{key}={shown(value)} is not a file. Set {key}.path=FILE.")
         elif isinstance(value, Real) or len(items) == 24:
             for item in items:
-                check_number(key, item, **({"least": 0, "most": 1} if role == "carbon_share" else {}))
+                least, most = (0, 1) if role == "carbon_share" else (None, None)
+                check_number(key, item, least=least, most=most)
             typical[role] = np.resize(np.array(items, dtype=float), 24)
         else:
             raise InputError(f"{key}={shown(value)} is not allowed. Give a file, a number or 24 numbers.")
@@ -132,8 +133,8 @@ def _aligned(hours: dict[str, pd.Series]) -> pd.DataFrame:
     for values in hours.values():
         if values.index[-1] < first:
             raise InputError(
-                f"{values.name} ends at {utc(values.index[-1])}, before {latest.name} begins at {utc(first)}. "
-                "Give files that cover the same period."
+                f"{values.name} ends at {utc(values.index[-1])}, before {latest.name} begins at "
+                f"{utc(first)}. Give files that cover the same period."
             )
     if last - first > pd.Timedelta(days=366 * MAX_YEARS):
         raise InputError(f"The inputs span over {MAX_YEARS} years, to {utc(last)}. Correct the wrong date.")

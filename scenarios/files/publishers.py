@@ -1,4 +1,4 @@
-"""What each publisher's files leave unsaid. Patterns match the words of a name, as `text.words` gives them."""
+"""What each publisher's files leave unsaid. Patterns match the words of a name, as `text.words` has them."""
 
 from __future__ import annotations
 

@@ -244,9 +244,10 @@ def _intervals(
     usual_s = float(np.median(steps_s(stamps.clock, at_end)))
     if usual_s > 1.5 * HOUR_S:
         step = "daily" if usual_s == 86_400 else f"{usual_s / HOUR_S:,.0f} hours apart"
+        fix = given.fix("time_column", "NAME")
         raise InputError(
             f"{sheet.name}: the times in {shown(timing.columns[0])} are {step}, and a plan needs hours. "
-            f"Download hourly or finer data, or set {given.fix('time_column', 'NAME')} if another column has it."
+            f"Download hourly or finer data or, if another column has the hours, set {fix}."
         )
     if at_end and _counts_from_start(stamps, timing, usual_s):
         stamps, ends = shifted(stamps, -np.timedelta64(int(usual_s), "s")), False

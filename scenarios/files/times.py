@@ -80,8 +80,8 @@ def dated_rows(
             row = int(bad.argmax())
             order = f", or check {given.name('date_order')}" if given.source.date_order else ""
             raise InputError(
-                f"{rest.at(row)}: {shown(text.iloc[row])} in column {shown(timing.columns[0])} is not a time. "
-                f"Write it like 2024-01-31 13:00{order}."
+                f"{rest.at(row)}: {shown(text.iloc[row])} in column {shown(timing.columns[0])} is not "
+                f"a time. Write it like 2024-01-31 13:00{order}."
             )
         if has_values.any():
             first = rest.cells.index[has_values][0]
@@ -127,8 +127,8 @@ def in_utc(sheet: Sheet, stamps: Stamps, timing: Timing, values: pd.DataFrame, g
         earlier[second] = later[second]
         if len(second) and min(forward, backward) > 0.2 * (forward + backward):
             given.warn(
-                f"{sheet.name}: the rows are not in order and {clock[second[0]]:%H:%M on %Y-%m-%d} comes twice. "
-                "The row that stands first is taken as the earlier hour. Stamps with offsets would settle it."
+                f"{sheet.name}: the rows are not in order and {clock[second[0]]:%H:%M on %Y-%m-%d} "
+                "comes twice. The row that stands first is taken as the earlier hour. Sort the rows to be sure."
             )
     instants[naive] = earlier
     return instants
@@ -150,7 +150,7 @@ def _second_pass(clock: pd.DatetimeIndex, values: pd.DataFrame) -> np.ndarray:
     return (differs | ((same.transform("nunique") == 1) & (same.cumcount() > 0))).to_numpy()
 
 
-def shifted(stamps: Stamps, by: np.timedelta64) -> Stamps:
+def shifted(stamps: Stamps, by: np.ndarray | np.timedelta64) -> Stamps:
     return replace(stamps, clock=stamps.clock + by)
 
 

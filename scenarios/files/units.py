@@ -83,7 +83,7 @@ def _price(column: Column) -> tuple[np.ndarray, str]:
     column.refuse_unit("a price per energy, such as EUR/MWh, EUR/kWh or ct/kWh")
     typical = np.nanmedian(np.abs(values))
     if typical > _DEAREST_KWH or re.search(r"¢|\b(ct|cents?)\b", column.unit.lower()):
-        doubt = f"{column.sheet.name}: column {shown(column.name)} has no unit, and a typical value is {typical:g}."
+        doubt = f"{column.sheet.name}: column {shown(column.name)} has no unit, and is typically {typical:g}."
         fix = f"{given.fix('unit', 'EUR/MWh')}, or EUR/kWh, or ct/kWh, in any currency."
         if not column.in_site_table:
             raise InputError(f"{doubt} Set {fix}")

@@ -1,0 +1,72 @@
+# docs/config.md explains every key.
+defaults:
+  - _self_
+  - workload: jobs
+  - forecaster: mlp
+  - controller: adaptive
+  - override hydra/help: twin
+  - override hydra/job_logging: none
+
+alpha: 0.1
+seed: 0
+timezone: null
+start: 2024-06-03
+days: 28
+report: null
+cache_dir: true
+
+data:
+  synthetic: true
+  seed: 0
+  table: null
+  lead_hours: 0
+  carbon_known: true
+  pv: &source
+    path: null
+    column: null
+    timezone: null
+    unit: null
+    capacity: null
+    stamps: null
+  price: *source
+  carbon_share: *source
+  forecast_pv: *source
+  forecast_irradiance: *source
+
+site:
+  servers: 8000
+  idle_kw: 0.1
+  peak_kw: 0.2
+  pue: 1.4
+  service_rate: 3.0
+  latency_limit_s: 0.5
+  max_wait_h: [2, 5, 7]
+  grid_kw: 1000.0
+  pv_kw: 1000.0
+  battery:
+    kwh: 500.0
+    kw: 80.0
+    efficiency: 0.9
+    start_share: 0.5
+
+market:
+  teac_price: 0.1
+  grid_fee: 0.0
+  shortfall_premium: 0.3
+  surplus_refund: 0.0
+
+schedule:
+  _target_: controllers.Schedule
+  lookahead_h: 24
+  cushion: 1.0
+
+hydra:
+  job:
+    name: twin
+  run:
+    dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
+  sweep:
+    dir: multirun/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
+  callbacks:
+    comparison:
+      _target_: twin.cli.sweep.CompareAtEnd

@@ -1,0 +1,15 @@
+# Calibrates PV and load daily from its own misses.
+defaults:
+  - override /forecaster: hourly
+
+_target_: controllers.Robust
+bound:
+  _target_: controllers.AdaptiveBound
+  forecaster: ${forecaster}
+  alpha: ${alpha}
+  step: 0.1
+  shared_step: 0.1
+headroom:
+  _target_: controllers.Headroom
+  alpha: ${alpha}
+schedule: ${schedule}

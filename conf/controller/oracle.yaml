@@ -1,0 +1,3 @@
+# Knows the day's true PV and workload.
+_target_: controllers.Oracle
+schedule: ${schedule}

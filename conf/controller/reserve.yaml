@@ -1,0 +1,10 @@
+# Counts on the battery and the waiting jobs as reserve, and re-plans each hour.
+defaults:
+  - override /forecaster: hourly
+
+_target_: controllers.Reserve
+forecaster: ${forecaster}
+alpha: ${alpha}
+shortfall_rate: null
+paths: 10
+schedule: ${schedule}

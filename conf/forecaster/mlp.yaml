@@ -1,0 +1,9 @@
+_target_: forecasters.Mlp
+hidden: [256, 256]
+epochs: 300
+batch_size: 64
+learning_rate: 1.0e-3
+weight_decay: 1.0e-2
+retrain_days: null
+seed: ${seed}
+cache_dir: ${cache_dir}

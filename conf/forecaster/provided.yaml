@@ -1,0 +1,2 @@
+_target_: forecasters.Provided
+column: forecast_pv

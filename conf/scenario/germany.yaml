@@ -1,0 +1,19 @@
+# @package _global_
+# Germany in 2024, from three SMARD downloads in data.dir. The national PV fleet stands in for the site's.
+timezone: Europe/Berlin
+start: 2024-01-01
+days: 366
+data:
+  synthetic: false
+  dir: ???
+  pv:
+    path: ${data.dir}/Realisierte_Erzeugung*.csv
+    capacity: 50000
+  carbon_share:
+    path: ${data.dir}/Realisierte_Erzeugung*.csv
+  forecast_pv:
+    path: ${data.dir}/Prognostizierte_Erzeugung*.csv
+    capacity: 50000
+  price:
+    path: ${data.dir}/Gro*handelspreise*.csv
+    column: Deutschland/Luxemburg

@@ -1,0 +1,9 @@
+_target_: scenarios.RandomJobs
+jobs_per_day: 1000
+seed: ${seed}
+scale: 1.0
+request_scale: 1.0
+phases_h: [3, 8, 14]
+requests:
+  path: null
+  column: null

@@ -1,0 +1,127 @@
+"""A PV forecast that keeps the record of its own errors, and the bound that is calibrated on it daily."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from controllers.bounds import check_alpha
+from controllers.learning import Learner, todays_inputs
+from forecasters.conformal import calibration_days, conformal_quantile
+from forecasters.inputs import Forecaster, Inputs, Model
+from forecasters.tracking import QuantileTracker
+from twin.contract import History, Observation, check_number
+
+_LEVELS = (0.1, 0.5, 0.9)
+_DAYLIGHT = 0.02  # as in the summary's rates
+_KEPT_DAYS = 120
+
+
+@dataclass(frozen=True)
+class Spread:
+    """A forecast by clock hour. A score of −1 stands for its 0.1 quantile, 0 for its median and 1 for its 0.9."""
+
+    median: np.ndarray
+    below: np.ndarray
+    above: np.ndarray
+    daylight: np.ndarray
+
+    @classmethod
+    def of(cls, model: Model, inputs: Inputs) -> Spread:
+        low, median, high = np.moveaxis(np.sort(model(inputs), axis=-1), -1, 0)
+        envelope = inputs.envelope()
+        # A point forecast has no spread of its own, and takes one from its size.
+        stand_in = np.where((high == low).all(axis=-1, keepdims=True), 0.3 * median, 0.0)
+        floor = 0.001 + 0.01 * envelope + stand_in
+        return cls(median, median - low + floor, high - median + floor, envelope > _DAYLIGHT)
+
+    def __getitem__(self, day: int) -> Spread:
+        return Spread(self.median[day], self.below[day], self.above[day], self.daylight[day])
+
+    def score(self, pv: np.ndarray) -> np.ndarray:
+        """NaN at night."""
+        scores = (pv - self.median) / np.where(pv < self.median, self.below, self.above)
+        return np.where(self.daylight, scores, np.nan)
+
+    def pv(self, score: np.ndarray | float) -> np.ndarray:
+        """The PV that would have this score. At night, none."""
+        pv = self.median + score * np.where(np.less(score, 0), self.below, self.above)
+        return np.clip(pv, 0, np.maximum(self.median + self.above, 1)) * self.daylight
+
+
+class Pending:
+    """Values by clock hour that were issued for recent days, until each day's outcome is known."""
+
+    def __init__(self) -> None:
+        self._issued: dict[dt.date, object] = {}
+
+    def add(self, date: dt.date, issued: object) -> None:
+        self._issued[date] = issued
+
+    def settled(self, history: History, outcome: np.ndarray) -> list[tuple]:
+        """Remove and return (issued, outcome by clock hour) for each day that `history` now holds whole."""
+        days = []
+        for date in sorted(self._issued):
+            age = (history.today - date).days
+            if 24 * (age - 1) >= history.lead_hours:
+                days.append((self._issued.pop(date), history.daily(outcome, age)[0]))
+        return days
+
+
+class OnlineForecast:
+    """Forecasts each day, retrains on schedule, and keeps the scores of days that it had not trained on."""
+
+    def __init__(self, forecaster: Forecaster) -> None:
+        self._learner = Learner(forecaster, _LEVELS)
+
+    def fit(self, history: History) -> None:
+        inputs, pv = self._learner.examples(history)
+        held = calibration_days(len(pv))
+        trial = Spread.of(self._learner.fit(inputs[~held], pv[~held]), inputs[held])
+        self.scores: deque[np.ndarray] = deque(trial.score(pv[held]), maxlen=_KEPT_DAYS)
+        self._model = self._learner.fit(inputs, pv)
+        self._pending = Pending()
+
+    def today(self, observation: Observation) -> Spread:
+        history = observation.history
+        self.scores.extend(spread.score(pv) for spread, pv in self._pending.settled(history, history.pv))
+        if self._learner.due(history):
+            self._model = self._learner.fit(*self._learner.examples(history))
+        spread = Spread.of(self._model, todays_inputs(observation))[0]
+        self._pending.add(history.today, spread)
+        return spread
+
+
+class AdaptiveBound:
+    """A one-sided bound, in units of the predicted spread, whose threshold for each clock hour tracks α.
+
+    `step` is how far an hour's own miss moves its threshold. `shared_step` is how far it moves if all the
+    hours around it miss too.
+    """
+
+    def __init__(self, forecaster: Forecaster, alpha: float = 0.1, step: float = 0.1, shared_step: float = 0.1) -> None:
+        check_number("controller.bound.step", step, above=0)
+        check_number("controller.bound.shared_step", shared_step, least=0)
+        self.alpha, self._steps = check_alpha(alpha), (step, shared_step)
+        self.promise = {"bound_miss_rate_daylight": alpha}
+        self._forecast = OnlineForecast(forecaster)
+
+    def fit(self, history: History) -> None:
+        self._forecast.fit(history)
+        scores = np.array(self._forecast.scores)
+        deficits = -scores[~np.isnan(scores)]
+        start = min(conformal_quantile(deficits, self.alpha), deficits.max(initial=1.0))
+        self._tracker = QuantileTracker(np.full(24, start), self.alpha, *self._steps)
+        self._pending = Pending()
+
+    def lower(self, observation: Observation) -> np.ndarray:
+        history = observation.history
+        for (bound, daylight), pv in self._pending.settled(history, history.pv):
+            self._tracker.update(pv < bound, daylight & ~np.isnan(pv))
+        spread = self._forecast.today(observation)
+        bound = spread.pv(-self._tracker.thresholds)
+        self._pending.add(history.today, (bound, spread.daylight))
+        return bound[observation.day.clock]

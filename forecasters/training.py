@@ -1,0 +1,148 @@
+"""The networks and their training. Only this module imports JAX."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from flax import nnx
+
+from forecasters.cache import cache_key, cached
+from forecasters.inputs import Levels
+
+Weights = list[Any]
+
+
+class Dense(nnx.Module):
+    """Fully connected layers with ReLU between them."""
+
+    def __init__(self, sizes: Sequence[int], rngs: nnx.Rngs) -> None:
+        self.layers = nnx.List([nnx.Linear(a, b, rngs=rngs) for a, b in pairwise(sizes)])
+
+    def __call__(self, x: jax.Array) -> jax.Array:
+        for layer in self.layers[:-1]:
+            x = nnx.relu(layer(x))
+        return self.layers[-1](x)
+
+
+class Convolutional(nnx.Module):
+    """1-D convolutions along the hours, with ReLU between them. The last one mixes channels only."""
+
+    def __init__(self, sizes: Sequence[int], kernel: int, rngs: nnx.Rngs) -> None:
+        # A convolution is a linear layer over each window. XLA's own is several times slower on a CPU.
+        self.kernel = kernel
+        self.layers = nnx.List([nnx.Linear(kernel * a, b, rngs=rngs) for a, b in pairwise(sizes[:-1])])
+        self.head = nnx.Linear(sizes[-2], sizes[-1], rngs=rngs)
+
+    def __call__(self, x: jax.Array) -> jax.Array:
+        hours = x.shape[1]
+        for layer in self.layers:
+            padded = jnp.pad(x, ((0, 0), (self.kernel // 2, (self.kernel - 1) // 2), (0, 0)))
+            windows = jnp.concatenate([padded[:, i : i + hours] for i in range(self.kernel)], axis=-1)
+            x = nnx.relu(layer(windows))
+        return self.head(x)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    """All that decides a model's weights, apart from the data and the order of its batches."""
+
+    sizes: tuple[int, ...]
+    """Of every layer, from the features to the outputs."""
+    kernel: int | None = None
+    """Hours in a convolution's window. None for a dense network."""
+    levels: Levels
+    learning_rate: float
+    weight_decay: float
+    anneal: bool = False
+    """Whether the learning rate falls to zero along a cosine."""
+    members: int = 1
+    """Networks trained side by side, whose quantiles are averaged."""
+
+    def network(self, seed: int | jax.Array) -> nnx.Module:
+        rngs = nnx.Rngs(jax.random.key(seed))
+        return Convolutional(self.sizes, self.kernel, rngs) if self.kernel else Dense(self.sizes, rngs)
+
+
+def fit(
+    recipe: Recipe,
+    x: np.ndarray,
+    y: np.ndarray,
+    weight: np.ndarray,
+    batches: np.ndarray,
+    seed: int,
+    cache: Path | None,
+) -> Callable[[np.ndarray], np.ndarray]:
+    """Train on the rows that `batches` lists (members × steps × rows), and return the predictor."""
+    x, y, weight = (array.astype(np.float32) for array in (x, y, weight))
+    batches = batches.astype(np.int32)
+    shapes, forward, predict = _compiled(recipe)
+
+    def train() -> Weights:
+        # Rows are padded to a power of two, so that a growing history seldom compiles the loop again.
+        rows = 1 << (len(x) - 1).bit_length()
+        data = [np.resize(array, (rows, *array.shape[1:])) for array in (x, y, weight)]
+        members = [_train(recipe, forward, seed + 7919 * m, *data, order) for m, order in enumerate(batches)]
+        return [np.stack(layer) for layer in zip(*members, strict=True)]
+
+    key = cache_key({**asdict(recipe), "seed": seed}, x, y, weight, batches)
+    weights = jax.device_put(cached(cache, key, shapes, train) if cache else train())
+    return lambda features: np.asarray(predict(weights, features.astype(np.float32)), dtype=float)
+
+
+@functools.cache
+def _compiled(recipe: Recipe) -> tuple[list[tuple[int, ...]], Callable[..., jax.Array], Callable[..., jax.Array]]:
+    """The stored weights' shapes, one member's outputs, and the members' sorted mean."""
+    graph, state = nnx.split(nnx.eval_shape(lambda: recipe.network(0)))
+    leaves, tree = jax.tree.flatten(state)
+    outputs = len(recipe.levels or (None,))
+
+    def forward(weights: Weights, x: jax.Array) -> jax.Array:
+        network: Any = nnx.merge(graph, tree.unflatten(weights))
+        return network(x).reshape(len(x), -1, outputs)
+
+    def predict(weights: Weights, x: jax.Array) -> jax.Array:
+        return jnp.sort(jax.vmap(forward, (0, None))(weights, x).mean(axis=0), axis=-1)
+
+    return [(recipe.members, *leaf.shape) for leaf in leaves], forward, jax.jit(predict)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _train(
+    recipe: Recipe,
+    forward: Callable[..., jax.Array],
+    seed: jax.Array,
+    x: jax.Array,
+    y: jax.Array,
+    weight: jax.Array,
+    batches: jax.Array,
+) -> Weights:
+    """The whole training run, as one compiled loop."""
+    import optax  # a cached model has no use for it
+
+    rate = optax.cosine_decay_schedule(recipe.learning_rate, len(batches)) if recipe.anneal else None
+    optimiser = optax.adamw(rate or recipe.learning_rate, weight_decay=recipe.weight_decay)
+
+    def loss(weights: Weights, rows: jax.Array) -> jax.Array:
+        error = y[rows][..., None] - forward(weights, x[rows])
+        if recipe.levels is None:
+            each = error**2
+        else:
+            levels = jnp.array(recipe.levels)
+            each = jnp.maximum(levels * error, (levels - 1) * error)
+        return (weight[rows] * each.mean(axis=(1, 2))).mean()
+
+    def step(carry: tuple[Weights, Any], rows: jax.Array) -> tuple[tuple[Weights, Any], None]:
+        weights, state = carry
+        updates, state = optimiser.update(jax.grad(loss)(weights, rows), state, weights)
+        return (optax.apply_updates(weights, updates), state), None  # type: ignore[return-value]
+
+    start = jax.tree.leaves(nnx.state(recipe.network(seed)))
+    return jax.lax.scan(step, (start, optimiser.init(start)), batches)[0][0]

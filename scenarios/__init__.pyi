@@ -1,0 +1,10 @@
+from .errors import InputError as InputError
+from .files import Source as Source
+from .files import load_table as load_table
+from .requests import MeasuredRequests as MeasuredRequests
+from .scenario import Scenario as Scenario
+from .synthetic import synthetic_table as synthetic_table
+from .table import SiteTable as SiteTable
+from .trace import Trace as Trace
+from .workloads import RandomJobs as RandomJobs
+from .workloads import Steady as Steady

@@ -1,0 +1,1 @@
+"""The commands' shared parts. Only this package knows Hydra."""

@@ -1,0 +1,156 @@
+"""From a Hydra config to typed values. Cheap checks come first, so that a mistake is reported at once."""
+
+from __future__ import annotations
+
+import dataclasses
+import datetime as dt
+import inspect
+from typing import TYPE_CHECKING, Any
+
+from hydra.core.hydra_config import HydraConfig
+from hydra.errors import InstantiationException
+from hydra.utils import get_object, instantiate
+from omegaconf import DictConfig, OmegaConf
+
+import scenarios
+from scenarios.errors import InputError, check_number
+from twin.cli.entry import suggest
+from twin.failure import ControllerError
+from twin.site import Battery, Market, Site
+from twin.sizing import Sizing
+
+if TYPE_CHECKING:
+    from twin.contract import Controller
+
+Config = dict[str, Any]
+_DATA_KEYS = ("synthetic", "seed", "table", "dir", "lead_hours", "carbon_known", "pv", "price", "carbon_share")
+
+
+def resolve(cfg: DictConfig) -> Config:
+    """The config as plain values, with the names of the groups chosen and the overrides given."""
+    if missing := sorted(OmegaConf.missing_keys(cfg), key=len):
+        raise InputError(f"{missing[0]} is not set. Add {missing[0]}=VALUE; --help has examples.")
+    config: Any = OmegaConf.to_container(cfg, resolve=True)
+    check_number("alpha", config["alpha"], above=0, below=1)
+    check_number("seed", config["seed"], least=0, below=2**30, whole=True)
+    if config["days"] is not None:
+        check_number("days", config["days"], least=1, whole=True)
+    if not isinstance(config["report"], bool | None):
+        raise InputError(f"report={config['report']} is not allowed. Give true or false.")
+    for key in config["data"]:
+        if key not in _DATA_KEYS and not key.startswith("forecast_"):
+            raise InputError(f"data.{key} is not a config key.{suggest(key, _DATA_KEYS)}")
+    run = HydraConfig.get()
+    choices = {group: run.runtime.choices.get(group) for group in ("controller", "forecaster", "workload")}
+    return {**config, "choices": choices, "overrides": list(run.overrides.task)}
+
+
+def controller_name(config: Config) -> str:
+    """The name of its config file, or of its class if that was swapped on the command line."""
+    swapped = any(override.lstrip("+").startswith("controller._target_=") for override in config["overrides"])
+    name = config["choices"]["controller"]
+    return config["controller"]["_target_"].rpartition(".")[2] if swapped or not name else name
+
+
+def site_and_market(config: Config) -> tuple[Site, Market]:
+    battery = _section(config["site"], "site")["battery"]
+    if "sizing" in config:
+        sizing = _typed(Sizing, config["sizing"], "sizing")
+        if battery["kw"] is None:
+            check_number("site.battery.kwh", battery["kwh"], least=0)
+            battery = battery | {"kw": battery["kwh"] / sizing.battery_hours}
+    site = _typed(Site, config["site"] | {"battery": _typed(Battery, battery, "site.battery")}, "site")
+    return site, _typed(Market, config["market"], "market")
+
+
+def controller(config: Config) -> Controller:
+    """The one place where a controller is built, the project's own and a user's alike."""
+    try:
+        return instantiate(config["controller"], _convert_="all")
+    except InstantiationException as error:
+        cause = error.__cause__ or error
+        if isinstance(cause, ValueError) and type(cause).__name__ in ("InputError", "ForecastError"):
+            raise InputError(str(cause)) from None
+        name = controller_name(config)
+        if isinstance(cause, ImportError) or cause.__traceback__ is None or cause.__traceback__.tb_next is None:
+            reason = str(cause.__cause__ or cause).splitlines()[0]
+            raise InputError(f"Controller {name} cannot be built: {reason}. Check its _target_ and keys.") from None
+        raise ControllerError(f"Controller {name} raised {type(cause).__name__} when built: {cause}") from cause
+
+
+def scenario(config: Config) -> scenarios.Scenario:
+    from scenarios.scenario import read_date
+    from scenarios.synthetic import TIMEZONE
+    from scenarios.timegrid import zone
+
+    data, workload = config["data"], _workload(config["workload"])
+    columns = {
+        role: source
+        for role, value in data.items()
+        if role in ("pv", "price", "carbon_share") or role.startswith("forecast_")
+        if (source := _source(value, f"data.{role}")) is not None
+    }
+    base = _source(data["table"], "data.table")
+    built_in = base is None and "pv" not in columns
+    if built_in and not data["synthetic"]:
+        raise InputError("No data is given. Set data.table=FILE, or data.pv.path=FILE with a price and a carbon share.")
+    if not (timezone := config["timezone"] or (built_in and TIMEZONE)):
+        raise InputError("timezone is not set. Give the site's zone, such as timezone=Europe/Berlin.")
+    zone(timezone)
+    start = None if config["start"] is None else read_date("start", config["start"])
+
+    table = scenarios.synthetic_table(data["seed"]) if built_in else base
+    if columns or not built_in:
+        table = scenarios.load_table(table, timezone=timezone, **columns)
+    first, last = table.whole_days(timezone)
+    start = start or first + dt.timedelta(((last - first).days + 1) // 2)
+    return scenarios.Scenario(
+        table=table,
+        timezone=timezone,
+        start=start,
+        days=config["days"] or max((last - start).days + 1, 1),
+        workload=workload,
+        lead_hours=data["lead_hours"],
+        carbon_known=data["carbon_known"],
+    )
+
+
+def _workload(settings: Any) -> Any:
+    settings = dict(_section(settings, "workload"))
+    try:
+        kind = get_object(settings.pop("_target_"))
+    except (KeyError, ImportError, ValueError):
+        raise InputError("workload._target_ names no class. Choose workload=jobs, steady or trace.") from None
+    if "requests" in settings:
+        requests = _given(_section(settings["requests"] or {}, "workload.requests"), "workload.requests")
+        settings["requests"] = requests and _typed(scenarios.MeasuredRequests, requests, "workload.requests")
+    return _typed(kind, settings, "workload")
+
+
+def _source(value: Any, key: str) -> Any:
+    """A file's settings as a `Source`. Constants, typical days and plain paths pass as they are."""
+    if isinstance(value, dict):
+        return (given := _given(value, key)) and _typed(scenarios.Source, given, key)
+    return value
+
+
+def _given(settings: Config, key: str) -> Config | None:
+    given = {name: value for name, value in settings.items() if value is not None}
+    if given and "path" not in given:
+        raise InputError(f"{key}.{next(iter(given))} is set, but {key}.path is not. Name the file.")
+    return given or None
+
+
+def _section(value: Any, key: str) -> Config:
+    if not isinstance(value, dict):
+        raise InputError(f"{key}={value} is not allowed: it is a group of keys. Set {key}.KEY=VALUE.")
+    return value
+
+
+def _typed(kind: Any, settings: Any, key: str) -> Any:
+    if dataclasses.is_dataclass(kind):
+        known = inspect.signature(kind).parameters  # type: ignore[arg-type]
+        for name in _section(settings, key):
+            if name not in known:
+                raise InputError(f"{key}.{name} is not a config key.{suggest(name, known)}")
+    return kind(**settings)

@@ -1,0 +1,33 @@
+"""The end of a sweep, whichever launcher ran it."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from hydra.experimental.callback import Callback
+from omegaconf import DictConfig
+
+from twin.failure import exit_on_failure
+
+
+class CompareAtEnd(Callback):
+    """Compares the sweep's runs. The exit code is 1 if any of them failed."""
+
+    def on_multirun_end(self, config: DictConfig, **kwargs: Any) -> None:
+        from twin.compare import print_and_save
+        from twin.comparison import compare, find_runs
+
+        folder = Path(config.hydra.sweep.dir)
+        # Hydra writes both files anew, which tells this sweep's runs from those of an earlier, larger one.
+        began = (folder / "multirun.yaml").stat().st_mtime
+
+        def in_this_sweep(run: Path) -> bool:
+            marker = run / ".hydra" / "overrides.yaml"
+            return not marker.exists() or marker.stat().st_mtime >= began
+
+        with exit_on_failure():  # Hydra would turn an error in a callback into a warning
+            comparison = compare([run for run in find_runs(folder) if in_this_sweep(run)])
+            print_and_save(comparison, folder)
+        if comparison.failures:
+            raise SystemExit(1)

@@ -1,0 +1,135 @@
+"""The replay: observation, controller, plan, plant and ledger, one day after another."""
+
+from __future__ import annotations
+
+import dataclasses
+import datetime as dt
+from collections.abc import Generator
+from typing import Any
+
+import numpy as np
+import simpy
+
+from scenarios.demand import Demand
+from scenarios.scenario import Scenario
+from scenarios.timegrid import LocalDay
+from twin.contract import Actuals, Controller, History, Observation, Plan, Work
+from twin.guard import Guard
+from twin.plant import Flows, Plant
+from twin.record import Record
+from twin.site import Market, Site
+
+
+class Replay:
+    """Steps through a scenario. Back-tests and tomorrow's plan both run on it."""
+
+    def __init__(self, scenario: Scenario, controller: Controller, site: Site, market: Market, name: str) -> None:
+        self.scenario, self.site, self.market, self.name = scenario, site, market, name
+        self.controller = Guard(controller, name)
+        self.record = Record(scenario, site, market)
+        first_share = np.nan_to_num(self.record["carbon_share"][scenario.rows.start], nan=1.0)
+        self.plant = Plant(site, scenario.workload.splittable, 1 - float(first_share))
+        self.plans: list[Plan] = []
+        self.flows: list[Flows] = []
+        self.work: list[list[float]] = []
+        self.fallback_days: set[dt.date] = set()
+
+    def fit(self) -> None:
+        self.controller.fit(self._history_before(self.scenario.replay_days[0]))
+
+    def observe(self, day: LocalDay) -> Observation:
+        """What is known when `day` is planned."""
+        return Observation(
+            history=self._history_before(day),
+            day=self.record.day(day),
+            battery_kwh=self.plant.battery_kwh,
+            waiting=self._waiting(),
+        )
+
+    def run_day(self, day: LocalDay, plan: Plan | None = None) -> None:
+        """Play out `day` under the controller or, if one is given, under a fixed `plan`."""
+        self.plant.env.run(self.plant.env.process(self._day(day, plan)))
+
+    def _history_before(self, day: LocalDay) -> History:
+        return self.record.history(day.date, day.rows.start - self.scenario.lead_hours)
+
+    def _waiting(self) -> Work:
+        waiting = self.plant.pool.waiting(self.plant.hour)
+        for values in vars(waiting).values():
+            values.flags.writeable = False
+        return waiting
+
+    def _day(self, day: LocalDay, plan: Plan | None) -> Generator[simpy.Event, Any, None]:
+        site, record, plant, controller = self.site, self.record, self.plant, self.controller
+        demand = self.scenario.workload.demand(day)
+        assert demand is not None, "a workload knows every day of the replay"
+        # A back-test has no gaps. Catching up to tomorrow's plan may, and then the plant sees no PV.
+        pv_kw = site.pv_kw * np.nan_to_num(record["pv"][day.rows])
+        carbon_share = np.nan_to_num(record["carbon_share"][day.rows], nan=1.0)
+        adjusts = controller.adjusts and plan is None
+        observation = self.observe(day)
+        if plan is None:
+            if controller.foresees:
+                controller.foresee(self._actuals(demand, pv_kw, carbon_share), day.date)
+            plan = controller.plan(observation)
+        self.plans.append(plan)
+        if plan.fallback:
+            self.fallback_days.add(day.date)
+        record.note_demand(day, demand)
+        plant.submit(demand.jobs)
+
+        paid_to_take = self.market.all_in(record["price"][day.rows], carbon_share) < 0
+        hours = np.column_stack(
+            [
+                site.online_servers(demand.requests),
+                site.online_kw(demand.requests),
+                pv_kw,
+                carbon_share,
+                plan.purchase_kw * paid_to_take,
+                plan.battery_kw,
+                plan.purchase_kw,
+                plan.servers.T,
+            ]
+        )
+        for hour, (online, online_kw, pv, share, first_kw, battery_kw, purchase_kw, *servers) in enumerate(
+            hours.tolist()
+        ):
+            row = day.rows.start + hour
+            if adjusts:
+                now = dataclasses.replace(
+                    observation,
+                    history=record.history(day.date, row),
+                    battery_kwh=plant.battery_kwh,
+                    waiting=self._waiting(),
+                    hour=hour,
+                    plan=plan,
+                    pv_kw=pv,
+                    requests=float(demand.requests[hour]),
+                )
+                if adjustment := controller.adjust(now):
+                    battery_kw, servers = adjustment.battery_kw, adjustment.servers.tolist()
+                    if adjustment.fallback:
+                        self.fallback_days.add(day.date)
+            flows, work = yield from plant.run_hour(
+                online_servers=online,
+                online_kw=online_kw,
+                pv_kw=pv,
+                carbon_share=share,
+                first_kw=first_kw,
+                battery_kw=battery_kw,
+                servers=servers,
+            )
+            self.flows.append(flows)
+            self.work.append(work)
+            record["shortfall_kw"][row] = max(flows.import_kw - purchase_kw, 0.0)
+        record["shortfall_kw"][day.rows][np.isnan(record["pv"][day.rows])] = np.nan
+        plant.count_finished()
+
+    def _actuals(self, demand: Demand, pv_kw: np.ndarray, carbon_share: np.ndarray) -> Actuals:
+        arrivals = self.plant.pool.as_work(demand.jobs)
+        return Actuals(
+            pv_kw=pv_kw.copy(),
+            carbon_share=carbon_share.copy(),
+            requests=demand.requests.copy(),
+            arrivals=Work(**{name: values.copy() for name, values in vars(arrivals).items()}),
+        )
