@@ -28,6 +28,14 @@ data:
     unit: null
     capacity: null
     stamps: null
+    time_column: null
+    select: null
+    date_order: null
+    decimal: null
+    duplicates: null
+    encoding: null
+    sheet: null
+    fuels: null
   price: *source
   carbon_share: *source
   forecast_pv: *source

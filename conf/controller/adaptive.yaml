@@ -1,6 +1,6 @@
 # Calibrates PV and load daily from its own misses.
 defaults:
-  - override /forecaster: hourly
+  - override /forecaster@_global_.forecaster: hourly
 
 _target_: controllers.Robust
 bound:

@@ -1,6 +1,6 @@
 # Counts on the battery and the waiting jobs as reserve, and re-plans each hour.
 defaults:
-  - override /forecaster: hourly
+  - override /forecaster@_global_.forecaster: hourly
 
 _target_: controllers.Reserve
 forecaster: ${forecaster}

@@ -1,6 +1,6 @@
 # @package _global_
-# Your own files. The replay runs to their end unless days is set.
-start: ???
+# Your own files. Without start and days, the second half of the data is replayed.
+start: null
 days: null
 data:
   synthetic: false
