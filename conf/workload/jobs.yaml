@@ -7,3 +7,16 @@ phases_h: [3, 8, 14]
 requests:
   path: null
   column: null
+  step_minutes: null
+  mean: null
+  repeat: null
+  unit: null
+  timezone: null
+  stamps: null
+  time_column: null
+  select: null
+  date_order: null
+  decimal: null
+  duplicates: null
+  encoding: null
+  sheet: null

@@ -16,7 +16,7 @@ import pandas as pd
 from scenarios.errors import InputError, check_number
 from scenarios.files.checks import hindsight_warnings, noon_warnings
 from scenarios.files.hourly import HOUR_S, fill_short_gaps, phase_s, to_hours
-from scenarios.files.series import MAX_YEARS, Readings, read_role, read_site_table
+from scenarios.files.series import MAX_YEARS, read_role, read_site_table
 from scenarios.files.source import Input, Source
 from scenarios.files.text import shown, utc
 from scenarios.table import REQUIRED, SiteTable
@@ -26,36 +26,43 @@ ROLE = r"pv|price|carbon_share|forecast_\w+"
 
 
 def load_table(
-    table: str | Path | Source | None = None,
+    table: str | Path | Source | SiteTable | None = None,
     *,
     timezone: str = "UTC",
     **columns: str | Path | Source | float | Sequence[float],
 ) -> SiteTable:
-    """The site table made of the file `table` and of `columns`, which add to its columns or replace them.
+    """The site table made of `table`, a file or a ready table, and of `columns`, which add to it or replace.
 
     `columns` are `pv`, `price`, `carbon_share` and any `forecast_*`. A price or a carbon share may also be a
     number, or 24 numbers by local clock hour. `timezone` is the site's zone, and is never taken for a file's.
-    A `Source` with no path says how to read its role from `table`.
+    A `Source` with no path says how to read its role from the file `table`.
     """
     site_zone = zone(timezone)
-    whole = None if table is None or table == Source() else Input(_source(table), "data.table", "mapping")
+    ready = table if isinstance(table, SiteTable) else None
+    no_file = ready or table is None or table == Source()
+    whole = None if no_file else Input(_source(table), "data.table", "mapping")
     inputs, typical = _sorted_out(columns, whole)
     files = [(role, given, read_role(role, given)) for role, given in inputs.items()]
     taken = {str(given.source.column) for given in inputs.values() if whole and given.paths == whole.paths}
     if whole and (rest := read_site_table(whole, {*inputs, *typical, *taken})):
         files.insert(0, ("table", whole, rest))
-    readings = {role: file.frame[role].dropna() for _, _, file in files for role in file.frame}
+    kept = ready.frame.drop(columns=[*inputs, *typical], errors="ignore") if ready else pd.DataFrame()
+    ready = None if kept.empty else ready
+    names = ([ready.source] if ready else []) + [file.name for _, _, file in files]
+    readings = {role: kept[role].dropna().tz_localize(None) for role in kept}
+    readings |= {role: file.frame[role].dropna() for _, _, file in files for role in file.frame}
     for role in REQUIRED:
         if role not in readings and role not in typical:
             raise InputError(f"There is no {role}. Set data.{role}.path=FILE, or data.table=FILE.")
         if role in readings and readings[role].empty:
-            raise InputError(f"{files[0][2].name} has no values for {role}. Add them, or set data.{role}.")
+            raise InputError(f"{names[0]} has no values for {role}. Add them, or set data.{role}.")
 
-    warnings = [text for _, given, _ in files for text in given.warnings]
+    notes, warnings = (list(ready.notes), list(ready.warnings)) if ready else ([], [])
+    warnings += [text for _, given, _ in files for text in given.warnings]
     phase = _common_phase(readings, site_zone, warnings)
     hours = {role: to_hours(values, phase) for role, values in readings.items() if len(values)}
-    notes = [file.note(label, hours[next(r for r in file.frame if r in hours)]) for label, _, file in files]
-    for role in hours:
+    notes += [file.note(label, hours[next(r for r in file.frame if r in hours)]) for label, _, file in files]
+    for role in [role for role in hours if role not in kept]:
         hours[role], about_gaps = fill_short_gaps(hours[role], daily=role not in ("price", "carbon_share"))
         warnings += about_gaps
     frame = _aligned(hours)
@@ -65,9 +72,14 @@ def load_table(
             f"{role}: " + (f"a typical day in {timezone}" if np.ptp(values) else f"always {values[0]:g}")
         )
 
-    pv_key = "data.pv.timezone" if "pv" in inputs else "the zone of data.table"
-    warnings += noon_warnings(frame["pv"], site_zone, f"timezone and {pv_key}") + hindsight_warnings(frame)
-    return SiteTable(frame, _name(files), tuple(notes), tuple(warnings))
+    if "pv" not in kept:
+        pv_key = "data.pv.timezone" if "pv" in inputs else "the zone of data.table"
+        warnings += noon_warnings(frame["pv"], site_zone, f"timezone and {pv_key}")
+    warnings += hindsight_warnings(
+        frame.drop(columns=list(kept.columns.drop("pv"))) if "pv" in kept else frame
+    )
+    source = names[0] if len(set(names)) == 1 else "the joined site table"
+    return SiteTable(frame, source, tuple(notes), tuple(warnings), bool(ready and ready.synthetic))
 
 
 def _source(value: object) -> Source:
@@ -140,8 +152,3 @@ def _aligned(hours: dict[str, pd.Series]) -> pd.DataFrame:
         raise InputError(f"The inputs span over {MAX_YEARS} years, to {utc(last)}. Correct the wrong date.")
     index = pd.date_range(first, last, freq="h", name="time")
     return pd.DataFrame({role: values.reindex(index) for role, values in hours.items()})
-
-
-def _name(files: list[tuple[str, Input, Readings]]) -> str:
-    names = list(dict.fromkeys(file.name for _, _, file in files))
-    return names[0] if len(names) == 1 else "the joined site table"

@@ -6,6 +6,7 @@ import pytest
 
 from scenarios.errors import InputError
 from scenarios.files import Source, load_table
+from scenarios.table import SiteTable
 
 
 def sunny(days=10, start="2024-06-01", zone="UTC"):
@@ -125,3 +126,16 @@ def test_an_input_that_cannot_be_is_refused(columns, cause, save):
 def test_inputs_from_different_years_are_refused(save):
     with pytest.raises(InputError, match="pv ends at 2024-06-10 23:00 UTC, before price begins"):
         load_table(save(sunny().to_csv()), price=save(sunny(start="2025-06-01").to_csv(), "prices.csv"))
+
+
+def test_a_ready_table_keeps_its_notes_and_is_synthetic_while_any_of_its_columns_remains(save):
+    ready = SiteTable(sunny(), "the model", ("made up",), synthetic=True)
+    own = sunny(5, "2024-06-03") / 2
+    path = save(own.to_csv())
+    table = load_table(ready, price=path, carbon_share=0.2)
+    assert (table.synthetic, table.notes[0], table.warnings) == (True, "made up", ())
+    np.testing.assert_allclose(table.frame["pv"], sunny()["pv"]["2024-06-03":])
+    np.testing.assert_allclose(table.frame["price"].dropna(), own["price"])
+    replaced = load_table(ready, pv=path, price=path, carbon_share=0.2)
+    assert not replaced.synthetic
+    assert "made up" not in replaced.notes

@@ -1,0 +1,35 @@
+# Replays a job log. docs/your-own-data.md explains the keys.
+_target_: scenarios.Trace
+path: ???
+scale: 1.0
+request_scale: 1.0
+repeat: false
+class_limits_h: [1, 4]
+class_column: null
+class_map: null
+submit_column: null
+submit_unit: null
+run_column: null
+run_unit: null
+width_column: null
+timezone: null
+date_order: null
+decimal: null
+encoding: null
+sheet: null
+requests:
+  path: null
+  column: null
+  step_minutes: null
+  mean: null
+  repeat: null
+  unit: null
+  timezone: null
+  stamps: null
+  time_column: null
+  select: null
+  date_order: null
+  decimal: null
+  duplicates: null
+  encoding: null
+  sheet: null
