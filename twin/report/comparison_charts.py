@@ -1,0 +1,136 @@
+"""The charts of a comparison: cost against risk, and the sizing frontier."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from twin.report import figures as fig
+from twin.report.figures import Figure, Trace, axis, figure, label, rule
+from twin.report.wording import MONEY, amount, level, percent, setting
+from twin.sizing import DESIGN
+
+if TYPE_CHECKING:
+    from twin.comparison import Comparison
+
+_SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "cross", "x", "pentagon")
+_DASHES = ("solid", "dash", "dot")
+_MOST_SERIES = 16
+_LONGEST_NAME = 48
+
+
+def sees_future(table: pd.DataFrame) -> pd.Series:
+    return table["oracle"].astype(bool) if "oracle" in table else table["controller"] == "oracle"
+
+
+def cost_against_risk(comparison: Comparison) -> Figure:
+    """A line for each controller across α. Runs that differ in anything else are never joined."""
+    table = comparison.table
+    names = _names(table, [key for key in comparison.settings if key != "alpha"])
+    listed = names if names.nunique() <= _MOST_SERIES else _names(table, [])
+    order = list(listed.unique())
+    alpha = pd.to_numeric(table["alpha"])
+    sizes = 7 + 7 * ((alpha.rank(method="dense") - 1) / max(alpha.nunique() - 1, 1)).fillna(0.5)
+    if alpha.nunique() < 2:
+        sizes[:] = 11
+
+    traces: list[Trace] = []
+    for _, runs in table.loc[alpha.sort_values(kind="stable").index].groupby(names, sort=False):
+        name = listed[runs.index[0]]
+        number = order.index(name)
+        hover = [
+            f"<b>{label(names[index])}</b><br>Run {label(run['run'])}"
+            + ("" if pd.isna(alpha[index]) else f", α = {alpha[index]:g}")
+            + f"<br>Settled cost {amount(run['cost'])}<br>Short in {percent(run['shortfall_rate'])} of hours"
+            for index, run in runs.iterrows()
+        ]
+        trace = _series(name, number, runs["shortfall_rate"], runs["cost"], hover)
+        trace["marker"]["size"] = sizes[runs.index].tolist()
+        trace["showlegend"] = all(other["legendrank"] != number for other in traces)
+        if alpha[runs.index].duplicated().any():
+            trace["mode"] = "markers"
+        if sees_future(runs).all():
+            trace["marker"] |= {"symbol": "star", "color": fig.INK, "size": 14}
+            trace["line"]["color"] = fig.INK
+        traces.append(trace)
+    xaxis = axis("Measured shortfall rate, share of hours", **fig.SHARE_AXIS | {"rangemode": "normal"})
+    return _scatter(traces, xaxis, axis(f"Settled cost, {MONEY}"))
+
+
+def frontier(comparison: Comparison) -> Figure:
+    table, target = comparison.table, comparison.target_cfe
+    names = _names(table, [key for key in comparison.settings if key not in DESIGN])
+    traces: list[Trace] = []
+    chosen = []
+    for number, (name, designs) in enumerate(table.groupby(names, sort=False)):
+        designs = designs.sort_values("cfe_score")
+        best, rest = designs[designs["on_frontier"]], designs[~designs["on_frontier"]]
+        titles = ("Frontier", "Other designs") if names.nunique() == 1 else (name, name)
+        on, off = (
+            _series(title, number, part["cfe_score"], part["total_cost"], _described(name, part))
+            for title, part in zip(titles, (best, rest), strict=True)
+        )
+        off["marker"] |= {"symbol": f"{off['marker']['symbol']}-open", "line": {"width": 1.5}}
+        traces += [on, off | {"mode": "markers", "showlegend": names.nunique() == 1}]
+        if len(reaching := designs[designs["cfe_score"] >= target]):
+            chosen.append(reaching["total_cost"].idxmin())
+
+    picks = table.loc[chosen]
+    ring = {"symbol": "circle-open", "size": 22, "color": fig.INK, "line": {"width": 2}}
+    place = {"x": picks["cfe_score"].tolist(), "y": picks["total_cost"].tolist()}
+    traces.append(
+        {"name": "Cheapest on target", "mode": "markers", "marker": ring, "hoverinfo": "skip", **place}
+    )
+    xaxis = axis("Hourly CFE score", **fig.SHARE_AXIS | {"rangemode": "normal"})
+    chart = _scatter(traces, xaxis, axis(f"Total cost a year, {MONEY}"))
+    if target is not None:
+        chart["layout"]["shapes"] = [rule(f"Target, {level(target)}", "x", target)]
+    if len(picks) == 1:
+        design = picks.iloc[0]
+        text = f"{amount(design['site.pv_kw'])} kW PV<br>{amount(design['site.battery.kwh'])} kWh battery"
+        arrow = {"ax": -45, "ay": -55, "standoff": 12, "arrowwidth": 1, "arrowhead": 0, "bgcolor": "#fffd"}
+        chart["layout"]["annotations"] = [{"text": text, "x": place["x"][0], "y": place["y"][0], **arrow}]
+    return chart
+
+
+def _names(table: pd.DataFrame, keys: list[str]) -> pd.Series:
+    """Each run's controller, with these of its settings."""
+    names = table["controller"].astype(str) + sees_future(table).map({True: " (sees the future)", False: ""})
+    for key in keys:
+        names += [f", {key}={text}" if (text := setting(value)) else "" for value in table[key]]
+    return names
+
+
+def _described(name: str, designs: pd.DataFrame) -> list[str]:
+    return [
+        f"<b>{amount(row['site.pv_kw'])} kW of PV, {amount(row['site.battery.kwh'])} kWh of battery</b><br>"
+        f"{label(name)}, run {label(row['run'])}<br>"
+        f"CFE score {percent(row['cfe_score'])} at {amount(row['total_cost'])} a year"
+        for _, row in designs.iterrows()
+    ]
+
+
+def _series(name: str, number: int, x: pd.Series, y: pd.Series, hover: list[str]) -> Trace:
+    lap, colour = divmod(number, len(fig.SERIES_COLOURS))
+    style = {"color": fig.SERIES_COLOURS[colour]}
+    short = (
+        name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME // 2]}…{name[-_LONGEST_NAME // 2 :]}"
+    )
+    return {
+        "name": label(short),
+        "legendgroup": label(name),
+        "legendrank": number,
+        "x": x.tolist(),
+        "y": y.tolist(),
+        "hovertext": hover,
+        "hoverinfo": "text",
+        "mode": "lines+markers" if len(x) > 1 else "markers",
+        "line": style | {"width": 1.6, "dash": _DASHES[lap % len(_DASHES)]},
+        "marker": style | {"symbol": _SYMBOLS[number % len(_SYMBOLS)], "size": 10, "opacity": 1},
+    }
+
+
+def _scatter(traces: list[Trace], xaxis: dict[str, Any], yaxis: dict[str, Any]) -> Figure:
+    free = {"fixedrange": False, "zeroline": False}
+    return figure(traces, 540, xaxis=xaxis | free, yaxis=yaxis | free, hovermode="closest", showlegend=True)

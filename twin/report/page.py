@@ -1,0 +1,87 @@
+"""The document around a page's content: its styles, scripts and chart data, all inline."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import json
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+from twin.report.figures import Figure
+from twin.report.markup import Html, tag
+
+
+class Page:
+    """Collects charts as the content is written, then renders the whole."""
+
+    def __init__(self, mark: str = "") -> None:
+        """`mark`, such as "Synthetic data", goes on every chart, so that it stays with a copied picture."""
+        self._mark = mark
+        self._figures: dict[str, Figure] = {}
+
+    def chart(self, name: str, title: str, figure: Figure, caption: str = "") -> Html:
+        self._figures[name] = figure
+        height = f"height:{figure['layout']['height']}px"
+        return tag(
+            "figure",
+            tag("h3", title, tag("span.mark", self._mark) if self._mark else None),
+            tag("div.chart", id=f"chart-{name}", style=height, role="group", aria_label=f"Chart: {title}"),
+            tag("figcaption", caption) if caption else None,
+        )
+
+    def render(self, title: str, *content: Html | None) -> str:
+        scripts, hashes = _scripts()
+        policy = (
+            f"default-src 'none'; script-src {hashes}; style-src 'unsafe-inline'; img-src data: blob:; "
+            "base-uri 'none'; form-action 'none'"
+        )
+        body = tag("main", tag("noscript", tag("p.banner", "The charts need JavaScript.")), *content)
+        text = f"""<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="{policy}">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<link rel="icon" href="data:,">
+{tag("title", title)}
+<style>{_read("twin.report", "page.css")}</style>
+</head>
+<body>
+{body}
+<script type="application/json" id="figures">{_embedded(self._figures, self._mark)}</script>
+"""
+        # A file name that is not UTF-8 reaches us with lone surrogates, which could not be written.
+        return f"{text.encode(errors='replace').decode()}{scripts}\n</body>\n</html>\n"
+
+
+def _read(package: str, path: str) -> str:
+    return files(package).joinpath(path).read_text(encoding="utf-8")
+
+
+@cache
+def _scripts() -> tuple[str, str]:
+    """The script elements, and the hashes by which the policy lets these run and no others."""
+    sources = [_read("plotly", "package_data/plotly.min.js"), _read("twin.report", "page.js")]
+    hashes = (base64.b64encode(hashlib.sha256(source.encode()).digest()).decode() for source in sources)
+    return "\n".join(f"<script>{source}</script>" for source in sources), " ".join(
+        f"'sha256-{digest}'" for digest in hashes
+    )
+
+
+def _embedded(figures: dict[str, Figure], mark: str) -> str:
+    """JSON for a script element. Each distinct NumPy array is stored once: numbers as base64 float32."""
+    arrays: dict[str, int] = {}
+
+    def stored(values: np.ndarray) -> dict[str, Any]:
+        if values.dtype.kind == "U":
+            return {"texts": arrays.setdefault("|".join(values.tolist()), len(arrays))}
+        packed = base64.b64encode(values.astype("<f4").tobytes()).decode()
+        return {"floats": arrays.setdefault(packed, len(arrays))}
+
+    drawn = json.dumps(figures, default=stored, separators=(",", ":"), allow_nan=False)
+    text = f'{{"figures":{drawn},"mark":{json.dumps(mark)},"arrays":{json.dumps(list(arrays))}}}'
+    return text.replace("<", "\\u003c")

@@ -1,0 +1,33 @@
+"""Numbers as the pages write them."""
+
+from __future__ import annotations
+
+import math
+
+MONEY = "in the prices' currency"
+
+
+def amount(value: float, signed: bool = False) -> str:
+    """Whole units with a true minus sign, and never "−0"."""
+    whole = round(value)
+    return f"{whole:{'+' if signed and whole else ''},}".replace("-", "−")
+
+
+def percent(share: float) -> str:
+    return f"{share:z.1%}".replace("-", "−")
+
+
+def level(share: float) -> str:
+    """A share that somebody chose, such as α: "10%" or "2.5%"."""
+    return f"{100 * share:.4g}%"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def setting(value: object) -> str:
+    """A config value from a table's cell, which is empty for a run that lacks the key."""
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.10g}"
+    return "" if value is None else str(value)
