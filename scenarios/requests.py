@@ -82,6 +82,8 @@ class MeasuredRequests:
             )
         about = self._readings.about + ("" if self.step_minutes else f"; {span(self._hours)}")
         placed = "shifted onto the replay" if skipped is None else "on its own dates"
+        if skipped is None and not self.step_minutes:
+            placed += f" by its time of day in {self._zone}"
         note = (
             f"requests: {name}: {about}; {counted(len(self._by_day[1]), 'whole day')}, {placed}; "
             f"mean {self._hours.mean():,.6g} a second"

@@ -15,7 +15,7 @@ from scenarios.demand import Demand, Jobs, Requests
 from scenarios.errors import InputError, check_number
 from scenarios.files.joblog import JobLog, read_log
 from scenarios.files.jobtable import UNITS_S, JobColumns
-from scenarios.files.source import Input, check_switch, source_of
+from scenarios.files.source import Input, check_name, check_switch, source_of
 from scenarios.files.text import counted, listed, lookup
 from scenarios.timegrid import LocalDay
 from scenarios.workloads import usual_requests
@@ -57,6 +57,8 @@ class Trace(JobColumns):
         check_number("workload.scale", self.scale, above=0)
         check_number("workload.request_scale", self.request_scale, least=0)
         check_switch("workload.repeat", self.repeat)
+        for key in ("submit_column", "run_column", "width_column", "class_column"):
+            check_name(f"workload.{key}", getattr(self, key))
         for key, unit in (("submit_unit", self.submit_unit), ("run_unit", self.run_unit)):
             if unit not in (None, *UNITS_S):
                 raise InputError(f"workload.{key}={unit} is not allowed. Give {' or '.join(UNITS_S)}.")

@@ -12,7 +12,7 @@ submit_unit: null
 run_column: null
 run_unit: null
 width_column: null
-timezone: null
+timezone: ${timezone}
 date_order: null
 decimal: null
 encoding: null

@@ -13,7 +13,7 @@ from scenarios.files.numbers import is_numeric
 from scenarios.files.publishers import PLAIN, Publisher
 from scenarios.files.sheet import Sheet
 from scenarios.files.source import Input
-from scenarios.files.text import bare, listed, lookup, named, shown, words
+from scenarios.files.text import listed, lookup, named, short_names, shown, words
 from scenarios.files.units import is_pv
 
 FUEL_COLUMN = r"^(production type|psr type|fuel ?type|fuel( category)?|energy source|type name)$"
@@ -22,7 +22,7 @@ _FORECAST = r"forecast|prognos|predict|day ahead"
 _USUAL_NAMES = {
     "pv": rf"^(?!.*({_FORECAST}|radia|wind)).*({SOLAR}|\bac power)",
     "price": r"price|preis|prix|precio|prezzo|prijs|tariff|\blmp\b",
-    "carbon_share": r"(carbon|fossil|clean) (share|fraction|percent)|carbon free|low carbon|\bcfe\b",
+    "carbon_share": r"(carbon|fossil|clean) (share|fraction|percent)|(carbon|fossil) free|low carbon|\bcfe\b",
     "forecast_pv": rf"^(?!.*(radia|wind))(?=.*({_FORECAST})).*{SOLAR}",
     "forecast_irradiance": r"irradia|radiation|strahlung|\b(ghi|dni|dhi|gti|poa|ssrd)\b",
     "requests": r"request|\b(rps|qps|rate)\b",
@@ -60,16 +60,8 @@ def column_for(role: str, sheet: Sheet, numeric: list[str], publisher: Publisher
         )
     problem = "several columns that could be" if found else "no column that is clearly"
     raise InputError(
-        f"{sheet.name} has {problem} {role}. "
-        f"Set {given.fix('column', 'NAME')} to one of {listed(short_names(found or numeric))}."
+        f"{sheet.name} has {problem} {role}. Set {given.choice('column', short_names(found or numeric))}."
     )
-
-
-def short_names(columns: list[str]) -> list[str]:
-    """The columns without their units, where that still tells them apart."""
-    if len({bare(column) for column in columns}) < len(columns):
-        return columns
-    return [re.split(r"[\[(]", column)[0].strip() or column for column in columns]
 
 
 def select_rows(sheet: Sheet, publisher: Publisher, given: Input) -> tuple[Sheet, str | None]:
@@ -90,11 +82,12 @@ def select_rows(sheet: Sheet, publisher: Publisher, given: Input) -> tuple[Sheet
                 name for key in named("^(node|area)$", sheet.columns) for name in sheet.text(key).unique()
             ]
             if labels:
-                fix = given.fix("column", "NAME")
                 raise InputError(
-                    f"{sheet.name} has no {shown(wanted_column)}. Set {fix} to one of {listed(labels)}."
+                    f"{sheet.name} has no {shown(wanted_column)}. Set {given.choice('column', labels)}."
                 )
         column = None if found else sheet.column(wanted_column, "column", given)
+        if column and publisher.title and named(publisher.title, [column]):
+            column = None
     for key, value in selected.items():
         sheet = sheet.rows((sheet.text(key) == value).to_numpy(dtype=bool))
         given.remark(f"rows with {key} {shown(value)}")
@@ -105,8 +98,8 @@ def select_rows(sheet: Sheet, publisher: Publisher, given: Input) -> tuple[Sheet
                 sheet = sheet.rows(sheet.text(key).isin(kept).to_numpy(dtype=bool))
                 given.remark(f"rows with {key} {listed(kept)}")
             elif key not in selected and not kept:
-                fix = given.fix("select", "NAME")
-                raise InputError(f"{sheet.name} has only {key} {listed(values)}. To read one, set {fix}.")
+                fix = given.choice("select", values)
+                raise InputError(f"{sheet.name} has no row of the usual {key}. To read another, set {fix}.")
     if sheet.cells.empty:
         raise InputError(f"{sheet.name} has no row with all of {listed(selected.values())}. Select fewer.")
     return sheet, column
@@ -123,10 +116,19 @@ def refuse_stacked(sheet: Sheet, clock: np.ndarray, fuel: str | None, taken: lis
             continue
         codes, labels = pd.factorize(sheet.text(column))
         if 1 < len(labels) <= len(keys) / 2 and keys.assign(label=codes).duplicated().sum() < 0.9 * repeats:
-            setting = "select" if given.source.column is not None or given.spelling == "mapping" else "column"
+            setting = "select" if given.source.column is not None or given.key == "data.table" else "column"
             raise InputError(
-                f"{sheet.name} holds a series for each {shown(column)}. "
-                f"Set {given.fix(setting, 'NAME')} to one of {listed(labels)}."
+                f"{sheet.name} holds a series for each {shown(column)}. Set {given.choice(setting, labels)}."
+            )
+
+
+def refuse_mixed_currencies(sheet: Sheet, prices: np.ndarray, given: Input) -> None:
+    """Refuse prices whose currency changes, as some markets' did in the middle of a year."""
+    for column in named("^currency$", sheet.columns):
+        if len(used := [name for name in sheet.text(column)[~np.isnan(prices)].unique() if name]) > 1:
+            raise InputError(
+                f"{sheet.name} has prices in several currencies. Convert them, or keep one: "
+                f"set {given.choice('select', used)}."
             )
 
 

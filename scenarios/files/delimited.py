@@ -86,7 +86,10 @@ def _separator(lines: list[str]) -> str:
         return headed, width > 1, sum(len(row) == width for row in rows[header.row :])
 
     present = [mark for mark in _SEPARATORS if sum(mark in line for line in lines) > 1 or mark in lines[0]]
-    return max([*present, _ONE_COLUMN], key=fit)
+    fits = {mark: fit(mark) for mark in present}
+    if not any(headed and wide for headed, wide, _ in fits.values()):
+        fits[_ONE_COLUMN] = fit(_ONE_COLUMN)
+    return max(fits, key=lambda mark: fits[mark])
 
 
 def _first_table(name: str, body: bytes, header: bytes, separator: str, above: int, given: Input) -> bytes:

@@ -17,7 +17,7 @@ from scenarios.files.delimited import read_delimited
 from scenarios.files.opening import Limits, as_utf8
 from scenarios.files.sheet import MAX_COLUMNS, SAMPLE_ROWS, Sheet, distinct_names, find_header, holds_values
 from scenarios.files.source import Input
-from scenarios.files.text import STRINGS, listed, lookup, shown
+from scenarios.files.text import STRINGS, lookup, shown
 
 _LOOKS_GROUPED = r"^(-?[1-9]\d{0,2}\.\d{3})$"  # 1.234 gets a last zero, so that it cannot be read as 1234
 
@@ -102,8 +102,7 @@ def _sheet_name(name: str, book: Any, given: Input) -> str:
         ]
         problem = "several sheets of data"
     if len(found) != 1:
-        fix = given.fix("sheet", "NAME")
-        raise InputError(f"{name} has {problem}. Set {fix} to one of {listed(found or titles)}.")
+        raise InputError(f"{name} has {problem}. Set {given.choice('sheet', found or titles)}.")
     return found[0]
 
 

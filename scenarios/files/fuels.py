@@ -9,7 +9,7 @@ import pandas as pd
 
 from scenarios.errors import InputError
 from scenarios.files.source import Input
-from scenarios.files.text import bare, counted, listed, lookup, named, shown, utc, words
+from scenarios.files.text import counted, listed, lookup, named, short_names, shown, utc, words
 
 SOLAR = r"\b(solar|sun|snb|pv|photovoltaics?|photovoltaik)\b"
 
@@ -27,7 +27,7 @@ _KINDS = (  # the first that matches decides
     (r"\bnon renewable", "carbon"),
     (r"\b(other|waste|sonstige)\b.*\b(renewables?|erneuerbare)\b|\brenewable waste", "clean"),
     (
-        r"\b(biomass|biomasse|biogas|bio gas|biofuels?|wood|storage|battery|batteries|bat|ps|oes|ues)\b",
+        r"\b(biomass|biomasse|biogas|bio|biofuels?|wood|storage|battery|batteries|bat|ps|oes|ues)\b",
         "clean",
     ),
     (_FOSSIL, "carbon"),
@@ -63,7 +63,7 @@ def classify(name: str, fuels: Sequence[str], given: Input) -> dict[str, str]:
     if unknown := [fuel for fuel in fuels if kinds[fuel] is None]:
         raise InputError(
             f"{name}: it is not known whether {listed(unknown)} is carbon-free. "
-            f"Set {given.fix_fuel(bare(unknown[0]))}, or carbon, or ignore."
+            f"Set {given.fix_fuels(short_names(unknown))}, or carbon, or ignore."
         )
     if ignored := [fuel for fuel in fuels if kinds[fuel] == "ignore"]:
         given.remark(f"not counted as generation: {listed(ignored)}")
@@ -80,7 +80,13 @@ def carbon_share(name: str, generation: pd.DataFrame, kinds: dict[str, str], giv
     # A fuel that is never reported again has closed, unless the file ends before its figures came in.
     recent = generation.index > (total > 0)[::-1].idxmax() - pd.Timedelta(days=2)
     due = generation.bfill().notna() | generation[recent].notna().any()
-    unreported = generation.ffill().where(generation.isna() & due).sum(axis=1)
+    # In the same way, a fuel that is first reported late has opened then, unless the file has just begun.
+    early = generation[generation.index < (total > 0).idxmax() + pd.Timedelta(days=7)].bfill().iloc[0]
+    unreported = generation.ffill().fillna(early).where(generation.isna() & due).sum(axis=1)
+    for fuel in early.index[early.isna()]:
+        first = generation[fuel].first_valid_index()
+        if first is not None and generation.at[first, fuel] > _MAJOR * total[first]:
+            given.warn(f"{name}: {shown(fuel)} has no value before {utc(first)}. It counts as zero there.")
     known = (total > 0) & (unreported <= _MAJOR * (total + unreported))
     if (partial := known & (unreported > 0)).any():
         given.warn(

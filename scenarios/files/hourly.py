@@ -9,6 +9,8 @@ from scenarios.files.text import counted, utc
 
 HOUR_S = 3600
 LONGEST_FILL_H = 3
+_LONGEST_NIGHT_H = 20
+_TWILIGHT_PV = 0.1
 
 
 def steps_s(instants: np.ndarray, at_end: bool) -> np.ndarray:
@@ -63,6 +65,21 @@ def span(hours: pd.Series) -> str:
     )
 
 
+def fill_nights(pv: pd.Series) -> tuple[pd.Series, list[str]]:
+    """`pv` with zero at night, and a warning, if it comes from a logger that sleeps through most nights."""
+    first, length = gaps(pv)
+    values = pv.to_numpy()
+    dim = np.maximum(values[first - 1], values[first + length]) < _TWILIGHT_PV
+    darkest = np.bincount(np.flatnonzero(np.isnan(values)) % 24, minlength=24).argmax()
+    night = dim & ((darkest - first) % 24 < length) & (length <= _LONGEST_NIGHT_H)
+    if (night & (length > LONGEST_FILL_H)).sum() < max(len(pv) / 24 / 2, 3):
+        return pv, []
+    return pv.mask(_rows_of(pv, night, length), 0), [
+        f"{pv.name} has no values from dusk to dawn on most days. "
+        f"Those {int(length[night].sum()):,} hours count as zero."
+    ]
+
+
 def fill_short_gaps(hours: pd.Series, *, daily: bool) -> tuple[pd.Series, list[str]]:
     """`hours` with the short gaps filled from earlier values alone, and warnings about all gaps.
 
@@ -73,10 +90,8 @@ def fill_short_gaps(hours: pd.Series, *, daily: bool) -> tuple[pd.Series, list[s
     short = length <= LONGEST_FILL_H
     warnings = []
     if short.any():
-        fill = np.zeros(len(hours), dtype=bool)
-        fill[hours.isna().to_numpy()] = short.repeat(length)
         earlier = hours.shift(24).fillna(hours.ffill()) if daily else hours.ffill()
-        hours = hours.mask(fill, earlier)
+        hours = hours.mask(_rows_of(hours, short, length), earlier)
         starts = ", ".join(utc(time) for time in hours.index[first[short][:3]])
         warnings.append(
             f"{hours.name}: {counted(int(length[short].sum()), 'missing hour')} filled from earlier values, "
@@ -90,6 +105,13 @@ def fill_short_gaps(hours: pd.Series, *, daily: bool) -> tuple[pd.Series, list[s
             f"{spans}{' and later' if (~short).sum() > 3 else ''}."
         )
     return hours, warnings
+
+
+def _rows_of(hours: pd.Series, chosen: np.ndarray, length: np.ndarray) -> np.ndarray:
+    """Which rows lie in the `chosen` gaps."""
+    rows = np.zeros(len(hours), dtype=bool)
+    rows[hours.isna().to_numpy()] = chosen.repeat(length)
+    return rows
 
 
 def _seconds(times: pd.Index) -> np.ndarray:

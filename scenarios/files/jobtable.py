@@ -14,7 +14,7 @@ from scenarios.files.numbers import EMPTY, is_numeric, looks_numeric, read_numbe
 from scenarios.files.records import Records, local_clock
 from scenarios.files.sheet import Sheet
 from scenarios.files.source import Input
-from scenarios.files.text import bare, listed, matches, named, shown, words
+from scenarios.files.text import bare, matches, named, shown, words
 from scenarios.files.times import TOTALS, dated_columns, with_time_of_day
 
 UNITS_S = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86_400.0}
@@ -93,8 +93,9 @@ def read_job_table(sheet: Sheet, said: JobColumns, given: Input) -> Records:
         run_s, run_text = (ended - began) / np.timedelta64(1, "s"), f"{shown(end)} less {shown(start)}"
     label = None if said.class_column is None else sheet.column(said.class_column, "class_column", given)
     if label is None and (unused := named("^(job )?class$", sheet.columns)):
-        given.remark(
-            f"column {shown(unused[0])} is not used (else set {given.fix('class_column', unused[0])})"
+        given.warn(
+            f"{sheet.name}: classes come from run times. To take them from column {shown(unused[0])}, "
+            f"set {given.fix('class_column', unused[0])}."
         )
     kind = "Slurm sacct" if slurm else "plain table"
     return Records(
@@ -117,7 +118,7 @@ def _slurm_names(sheet: Sheet) -> set[str]:
 def _missing(sheet: Sheet, what: str, setting: str, given: Input) -> InputError:
     return InputError(
         f"{sheet.name} has no column that clearly holds {what}. "
-        f"Add one, or set {given.fix(setting, 'NAME')} to one of {listed(sheet.columns)}."
+        f"Add one, or set {given.choice(setting, sheet.columns)}."
     )
 
 
@@ -142,8 +143,7 @@ def _choose(
     if len(found) > 1 and names is _SUBMIT:  # a date, and its time of day
         found = [column for column in found if looks_dated(sheet.sample(column)).any()] or found
     if len(found) > 1:
-        fix = given.fix(setting, "NAME")
-        raise InputError(f"{sheet.name} has several columns alike. Set {fix} to one of {listed(found)}.")
+        raise InputError(f"{sheet.name} has several columns alike. Set {given.choice(setting, found)}.")
     return found[0] if found else None
 
 

@@ -15,10 +15,11 @@ import pandas as pd
 
 from scenarios.errors import InputError, check_number
 from scenarios.files.checks import hindsight_warnings, noon_warnings
-from scenarios.files.hourly import HOUR_S, fill_short_gaps, phase_s, to_hours
-from scenarios.files.series import MAX_YEARS, read_role, read_site_table
+from scenarios.files.hourly import HOUR_S, fill_nights, fill_short_gaps, phase_s, to_hours
+from scenarios.files.series import MAX_YEARS, Readings, read_role, read_site_table
 from scenarios.files.source import Input, Source
 from scenarios.files.text import shown, utc
+from scenarios.files.units import is_pv
 from scenarios.table import REQUIRED, SiteTable
 from scenarios.timegrid import zone
 
@@ -62,9 +63,14 @@ def load_table(
     phase = _common_phase(readings, site_zone, warnings)
     hours = {role: to_hours(values, phase) for role, values in readings.items() if len(values)}
     notes += [file.note(label, hours[next(r for r in file.frame if r in hours)]) for label, _, file in files]
-    for role in [role for role in hours if role not in kept]:
-        hours[role], about_gaps = fill_short_gaps(hours[role], daily=role not in ("price", "carbon_share"))
-        warnings += about_gaps
+    for _, _, file in files:
+        warnings += _late_starts(file)
+        for role in filter(hours.__contains__, file.frame):
+            hours[role], about_nights = fill_nights(hours[role]) if is_pv(role) else (hours[role], [])
+            hours[role], about_gaps = fill_short_gaps(
+                hours[role], daily=role not in ("price", "carbon_share")
+            )
+            warnings += about_nights + about_gaps
     frame = _aligned(hours)
     for role, values in typical.items():
         frame[role] = values[frame.index.tz_convert(site_zone).hour]
@@ -106,7 +112,7 @@ def _sorted_out(
             source = _source(value)
             if source.path is None and table:
                 source = replace(table.source, **{k: v for k, v in vars(source).items() if v is not None})
-            inputs[role] = Input(source, key)
+            inputs[role] = Input(source, key, "keys" if isinstance(value, Source) else "mapping")
         elif role not in ("price", "carbon_share"):
             raise InputError(f"{key}={shown(value)} is not a file. Set {key}.path=FILE.")
         elif isinstance(value, Real) or len(items) == 24:
@@ -117,6 +123,16 @@ def _sorted_out(
         else:
             raise InputError(f"{key}={shown(value)} is not allowed. Give a file, a number or 24 numbers.")
     return inputs, typical
+
+
+def _late_starts(file: Readings) -> list[str]:
+    """A warning for each required column that is empty in a file's first hours, which nothing can fill."""
+    starts = {role: file.frame[role].first_valid_index() for role in REQUIRED if role in file.frame}
+    return [
+        f"{file.name}: {role} has no value before {utc(start)}, so the rows before are left out."
+        for role, start in starts.items()
+        if start - file.frame.index[0] >= pd.Timedelta(hours=1)
+    ]
 
 
 def _common_phase(readings: dict[str, pd.Series], site_zone: dt.tzinfo, warnings: list[str]) -> int:

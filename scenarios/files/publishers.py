@@ -39,6 +39,8 @@ class Publisher:
     capacity_scale: float = 1
     keep: Mapping[str, str] = field(default_factory=dict)
     """For a column, the values that mark the rows to read, unless the user selects another."""
+    title: str = ""
+    """An empty column that only names the file's area. To ask for it is to ask for the usual column."""
     fuels: str = ""
     """The columns that hold generation by fuel."""
     advice: str = ""
@@ -78,13 +80,13 @@ PUBLISHERS = (
     ),
     _smard(
         "^datum( von)?$",
-        r"auflosungen|^(deutschland luxemburg|photovoltaik|wind offshore) mwh$",
+        "auflosungen|^(deutschland( osterreich)? luxemburg|photovoltaik|wind offshore)( euro?)? mwh$",
         _SOLAR,
         "comma",
     ),
     _smard(
         "^(start )?date$",
-        r"resolutions|^(germany luxembourg|photovoltaics|wind offshore) mwh$",
+        "resolutions|^(germany( austria)? luxembourg|photovoltaics|wind offshore)( euro?)? mwh$",
         _SOLAR,
         "point",
     ),
@@ -98,6 +100,7 @@ PUBLISHERS = (
             "pv": "^solar actual aggregated|^(actual|generation) mw$",
             "forecast_pv": "solar mw day ahead|^day ahead mw$",
         },
+        title=r"^(bzn|cta|mba)\b",
         keep={"sequence": "without|sequence 1$"},  # the second sequence is a separate, smaller auction
     ),
     Publisher(

@@ -15,9 +15,9 @@ from scenarios.files import fuels
 from scenarios.files.columns import (
     FUEL_COLUMN,
     column_for,
+    refuse_mixed_currencies,
     refuse_stacked,
     select_rows,
-    short_names,
     value_columns,
 )
 from scenarios.files.dates import Stamps
@@ -28,7 +28,7 @@ from scenarios.files.opening import SERIES_LIMITS, open_files
 from scenarios.files.publishers import Publisher, recognise
 from scenarios.files.sheet import Sheet
 from scenarios.files.source import Input
-from scenarios.files.text import bare, counted, files_named, listed, lookup, named, shown, utc
+from scenarios.files.text import bare, counted, files_named, listed, lookup, named, short_names, shown, utc
 from scenarios.files.times import Timing, dated_rows, find_timing, in_utc, shifted
 from scenarios.files.units import Column, convert, is_pv, power_unit
 from scenarios.table import REQUIRED
@@ -104,7 +104,10 @@ def _joined(parts: list[_Part], given: Input) -> Readings:
         share = fuels.carbon_share(name, frame[list(kinds)], kinds, given)
         frame = frame.get("carbon_share", share).fillna(share).to_frame("carbon_share")
     if frame.isna().all(axis=None):
-        raise InputError(f"{name} has no values for {', '.join(frame)}. Export or download it again.")
+        raise InputError(
+            f"{name} has no values for {', '.join(frame)}: {parts[0].about[1]}. "
+            "Choose another column, or download another period."
+        )
     about = dict.fromkeys([text for part in parts for text in part.about] + given.remarks)
     return Readings(name, frame, "; ".join(about), parts[0].zone)
 
@@ -166,9 +169,8 @@ def _role_part(role: str, sheet: Sheet, given: Input) -> _Part:
     if is_pv(role) and fuel and sheet.text(fuel).nunique() > 1:
         names = sheet.text(fuel).unique().tolist()
         if len(solar := named(fuels.SOLAR, names)) != 1:
-            fix = given.fix("select", "NAME")
             raise InputError(
-                f"{sheet.name} holds several fuels. Set {fix} to one of {listed(solar or names)}."
+                f"{sheet.name} holds several fuels. Set {given.choice('select', solar or names)}."
             )
         sheet = sheet.rows((sheet.text(fuel) == solar[0]).to_numpy(dtype=bool))
         given.remark(f"rows with {fuel} {shown(solar[0])}")
@@ -189,6 +191,8 @@ def _convert_part(
     refuse_stacked(sheet, stamps.clock, None, names + timing.columns, given)
     numbers = {role: read_numbers(sheet, name, given, publisher.decimal) for role, name in columns.items()}
     frame = pd.DataFrame({role: values for role, (values, _) in numbers.items()})
+    if "price" in numbers:
+        refuse_mixed_currencies(sheet, numbers["price"][0], given)
     starts, step_s, about = _intervals(sheet, stamps, timing, frame, publisher, given)
     described = []
     for role, (values, typed_unit) in numbers.items():

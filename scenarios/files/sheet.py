@@ -13,7 +13,7 @@ import pandas as pd
 from scenarios.errors import InputError
 from scenarios.files.dates import DATE
 from scenarios.files.source import Input
-from scenarios.files.text import listed, lookup, shown, words
+from scenarios.files.text import lookup, shown, words
 
 SAMPLE_ROWS = 300
 """The header must lie within this many rows of the top."""
@@ -23,6 +23,7 @@ TIME_WORDS = (
     r"|horodate|tijd|utc|gmt|epoch|ts|start|submit|arrival)\b"
 )
 
+_DATED = re.compile(f"(?i){DATE}")
 _VALUE = re.compile(rf"(?i)(?:{DATE}).*|[-+−$€£(]* ?\.?\d[\d.,:' \xa0\u202f]*(?:e[-+]?\d+)?\)?(?: ?%| \S+)?")
 _UNIT = re.compile(
     r"(?i)|[-–%1]|[\[(].*[\])]|[kmg]?w[hp]?|\S{1,8} ?/ ?\S{1,8}|°.|[$€£]|eur|usd|gbp|utc|[dmyhs:./ t-]+"
@@ -77,7 +78,7 @@ class Sheet:
         if len(found) != 1:
             raise InputError(
                 f"{self.name} has {'several columns like' if found else 'no column'} {shown(wanted)}. "
-                f"Set {given.fix(setting, 'NAME')} to one of {listed(found or self.columns)}."
+                f"Set {given.choice(setting, found or self.columns)}."
             )
         return found[0]
 
@@ -93,10 +94,12 @@ class Header:
 
 def holds_values(row: Sequence[str]) -> bool:
     """Whether this is a row of data, as against a title, a header or a note."""
+    if row and _DATED.match(row[0]):
+        return True
     values = [cell for cell in row if _VALUE.fullmatch(cell)]
     if not values or row[0].startswith("#"):
         return False
-    if any(re.match(f"(?i){DATE}", cell) for cell in values):
+    if any(map(_DATED.match, values)):
         return True
     return not _names_time(row) and not (len(values) < len(row) and _is_units(row))
 

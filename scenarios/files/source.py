@@ -5,12 +5,14 @@ from __future__ import annotations
 import datetime as dt
 import os
 import re
-from collections.abc import Mapping, Sequence
+import shlex
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Literal
 
 from scenarios.errors import InputError, check_number
+from scenarios.files.text import listed, words
 from scenarios.timegrid import zone
 
 CHOICES = {
@@ -20,6 +22,7 @@ CHOICES = {
     "duplicates": ("first", "last", "mean"),
 }
 FUEL_KINDS = ("clean", "carbon", "ignore")
+_PLAIN = re.compile(r"[\w/.+%-]+", re.ASCII)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,21 +93,33 @@ class Input:
     def name(self, setting: str) -> str:
         return f"--{setting.replace('_', '-')}" if self.spelling == "flags" else f"{self.key}.{setting}"
 
-    def fix(self, setting: str, value: object) -> str:
-        """What to type to give `setting` this value."""
-        text = _typed(value)
+    def fix(self, setting: str, value: object, *, quoted: bool = False) -> str:
+        """What to paste into a shell to give `setting` this value."""
         if self.spelling == "flags":
-            return f"{self.name(setting)} {text}"
+            return f"{self.name(setting)} " + (f"'{value}'" if quoted else shlex.quote(str(value)))
+        key = self.name(setting)
+        if setting == "select" and self.selected:
+            value = [*self.selected, value]
         if self.spelling == "mapping":
-            given = {key: old for key, old in vars(self.source).items() if old is not None}
-            return f"'{self.key}={_typed(given | {setting: value})}'"
-        return f"'{self.name(setting)}={text}'" if set(text) & set('"{[') else f"{self.name(setting)}={text}"
+            given = {name: old for name, old in vars(self.source).items() if old is not None}
+            key, value = self.key, given | {setting: value}
+        # Hydra wants a plus sign before a key that its config may not hold yet.
+        is_new = isinstance(value, Mapping) or re.match(r"data\.forecast_(?!(pv|irradiance)\.)", key)
+        return shlex.quote(f"{'+' if is_new else ''}{key}={_typed(value, quoted)}")
 
-    def fix_fuel(self, fuel: str) -> str:
-        """What to type to count `fuel` as clean."""
+    def choice(self, setting: str, names: Iterable[object]) -> str:
+        """What to paste to give `setting` one of `names`, with quotes if any of them needs them."""
+        names = list(names)
+        quoted = not all(_PLAIN.fullmatch(str(name)) for name in names)
+        return (
+            f"{self.fix(setting, 'NAME', quoted=quoted)}, where NAME is one of {listed(names, longest=200)}"
+        )
+
+    def fix_fuels(self, fuels: Iterable[str]) -> str:
+        """What to paste to count `fuels` as clean."""
         if self.spelling == "flags":
-            return self.fix("fuels", f"{fuel}=clean")
-        return self.fix("fuels", {**(self.source.fuels or {}), fuel: "clean"})
+            return " ".join(self.fix("fuels", f"{fuel}=clean") for fuel in fuels)
+        return self.fix("fuels", {**(self.source.fuels or {}), **dict.fromkeys(fuels, "clean")})
 
     def remark(self, text: str) -> None:
         if text not in self.remarks:
@@ -134,8 +149,8 @@ class Input:
         elif setting in ("path", "select"):
             if not all(_is_name(item) for item in _as_list(value)):
                 wanted = "a name or a list of names"
-        elif not _is_name(value):
-            wanted = "a name"
+        else:
+            check_name(self.name(setting), value)
         if wanted:
             raise InputError(f"{self.name(setting)}={value!r} is not allowed. Give {wanted}.")
 
@@ -143,6 +158,11 @@ class Input:
 def source_of(settings: object) -> Source:
     """The source made of those attributes of `settings` that are named like its fields."""
     return Source(**{setting.name: getattr(settings, setting.name, None) for setting in fields(Source)})
+
+
+def check_name(key: str, value: object) -> None:
+    if value is not None and not _is_name(value):
+        raise InputError(f"{key}={value!r} is not allowed. Give a name.")
 
 
 def check_switch(key: str, value: object) -> None:
@@ -169,11 +189,16 @@ def _is_name(value: object) -> bool:
     return isinstance(value, str | int | os.PathLike) and not isinstance(value, bool) and str(value) != ""
 
 
-def _typed(value: object) -> str:
-    """`value` as it is written in an override."""
+def _typed(value: object, quoted: bool) -> str:
+    """`value` as it is written in an override. Keys cannot be quoted, so odd ones become plain words."""
     if isinstance(value, Mapping):
-        return "{" + ",".join(f"{key}:{_typed(item)}" for key, item in value.items()) + "}"
+        keys = (key if _PLAIN.fullmatch(str(key)) else words(key) for key in value)
+        return (
+            "{"
+            + ",".join(f"{k}:{_typed(v, quoted)}" for k, v in zip(keys, value.values(), strict=True))
+            + "}"
+        )
     if isinstance(value, Sequence) and not isinstance(value, str):
-        return "[" + ",".join(_typed(item) for item in value) + "]"
-    text = " ".join(str(value).splitlines())
-    return text if re.fullmatch(r"[\w/.+%-]+", text, re.ASCII) else f'"{text}"'
+        return "[" + ",".join(_typed(item, quoted) for item in value) + "]"
+    text = " ".join(str(value).splitlines()).replace('"', r"\"")
+    return text if _PLAIN.fullmatch(text) and not (quoted and text == "NAME") else f'"{text}"'

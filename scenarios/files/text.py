@@ -25,6 +25,13 @@ def bare(name: str) -> str:
     return words(re.split(r"[\[(]", name)[0]) or words(name)
 
 
+def short_names(columns: list[str]) -> list[str]:
+    """The columns without their units, where that still tells them apart."""
+    if len({bare(column) for column in columns}) < len(columns):
+        return columns
+    return [re.split(r"[\[(]", column)[0].strip() or column for column in columns]
+
+
 def named(pattern: str, names: Iterable[str]) -> list[str]:
     """The names in whose words `pattern` is found."""
     return [name for name in names if re.search(pattern, words(name))]
@@ -52,10 +59,10 @@ def shown(value: object, most: int = 70) -> str:
     return repr(text if len(text) <= most else text[: most - 3] + "...")
 
 
-def listed(names: Iterable[object], most: int = 20) -> str:
+def listed(names: Iterable[object], most: int = 20, longest: int = 70) -> str:
     names = list(names)
     more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(shown(name) for name in names[:most]) + more
+    return ", ".join(shown(name, longest) for name in names[:most]) + more
 
 
 def counted(number: int, noun: str) -> str:

@@ -16,7 +16,7 @@ from scenarios.files.numbers import looks_numeric
 from scenarios.files.publishers import Publisher
 from scenarios.files.sheet import TIME_WORDS, Sheet
 from scenarios.files.source import Input, fixed_offset
-from scenarios.files.text import STRINGS, counted, listed, matches, named, shown, words
+from scenarios.files.text import STRINGS, counted, matches, named, shown, words
 
 TOTALS = r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|average|mean|avg|mittelwert|min|max)\b.*"
 
@@ -128,7 +128,7 @@ def in_utc(sheet: Sheet, stamps: Stamps, timing: Timing, values: pd.DataFrame, g
         if len(second) and min(forward, backward) > 0.2 * (forward + backward):
             given.warn(
                 f"{sheet.name}: the rows are not in order and {clock[second[0]]:%H:%M on %Y-%m-%d} "
-                "comes twice. The row that stands first is taken as the earlier hour. Sort the rows to be sure."
+                "comes twice. The first such row is taken as the earlier hour. Sort the rows to be sure."
             )
     instants[naive] = earlier
     return instants
@@ -170,11 +170,11 @@ def _time_cells(sheet: Sheet, publisher: Publisher, given: Input) -> tuple[list[
             year, "-", month, "-", day, " ", hour, ":", minutes
         )
     undated = (
-        f", or {given.fix('step_minutes', 5)} if there is none" if given.key.endswith("requests") else ""
+        f"; or {given.fix('step_minutes', 5)} if there is none" if given.key.endswith("requests") else ""
     )
     raise InputError(
         f"{sheet.name} has {'several columns' if found else 'no column'} of dates and times. "
-        f"Set {given.fix('time_column', 'NAME')} to one of {listed(found or sheet.columns)}{undated}."
+        f"Set {given.choice('time_column', found or sheet.columns)}{undated}."
     )
 
 
@@ -184,7 +184,7 @@ def _likeliest(sheet: Sheet, columns: list[str]) -> list[str]:
     def merit(column: str) -> tuple[bool, ...]:
         cells = sheet.sample(column)
         return (
-            not named(r"\b(created|updated|issued?|published|modified|run)\b", [column]),
+            not named(r"\b(created|updated?|issued?|published|modified|run)\b", [column]),
             not named(_END, [column]),
             not (matches(cells, r".{6,10}(?: 00:00:00)?") & looks_dated(cells)).all(),
             bool(_named_zone(column, cells) or matches(cells, r".*:\d\d ?(?:Z|[-+]\d\d:?\d\d)").all()),

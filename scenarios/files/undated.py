@@ -11,8 +11,10 @@ from scenarios.files.dates import from_seconds
 from scenarios.files.numbers import read_numbers
 from scenarios.files.publishers import PLAIN
 from scenarios.files.series import Readings, read_sheets
+from scenarios.files.sheet import Sheet
 from scenarios.files.source import Input
-from scenarios.files.text import files_named, shown
+from scenarios.files.text import files_named, matches, shown
+from scenarios.files.times import TOTALS
 from scenarios.files.units import Column, convert
 
 
@@ -20,7 +22,7 @@ def read_undated(role: str, given: Input, step_s: float) -> Readings:
     """The files' rows one after another, from the midnight that starts 1970."""
     names, parts = [], []
     for whole in read_sheets(given):
-        sheet, column = select_rows(whole, PLAIN, given)
+        sheet, column = select_rows(_without_asides(whole), PLAIN, given)
         column = column or column_for(role, sheet, value_columns(sheet, []), PLAIN, given)
         values, typed_unit = read_numbers(sheet, column, given)
         if np.isnan(values).all():
@@ -36,3 +38,10 @@ def read_undated(role: str, given: Input, step_s: float) -> Readings:
     values = np.concatenate(parts)
     frame = pd.DataFrame({role: values}, index=from_seconds(np.arange(len(values)) * step_s))
     return Readings(files_named(names), frame, "; ".join(given.remarks), None)
+
+
+def _without_asides(sheet: Sheet) -> Sheet:
+    """The rows that take time: not totals, nor empty lines, unless one column makes them missing values."""
+    totals = np.any([matches(sheet.text(column), TOTALS) for column in sheet.columns], axis=0)
+    empty = np.all([matches(sheet.text(column), "") for column in sheet.columns], axis=0)
+    return sheet.rows(~totals & ~(empty & (len(sheet.columns) > 1)))

@@ -63,11 +63,12 @@ def test_a_gap_of_four_hours_stays_empty_and_is_dated(save):
     assert "2024-06-02 06:00 UTC to 2024-06-02 09:00 UTC" in table.warnings[0]
 
 
-def test_tomorrows_rows_without_pv_are_kept_empty_with_no_warning(save):
+@pytest.mark.parametrize("empty", [2, 24, 36])
+def test_tomorrows_rows_without_pv_are_kept_empty_with_no_warning(empty, save):
     site = sunny()
-    site.iloc[-2:, 0] = np.nan
+    site.iloc[-empty:, 0] = np.nan
     table = load_table(save(site.to_csv()))
-    assert table.frame["pv"].isna().tolist() == [False] * 238 + [True] * 2
+    assert table.frame["pv"].isna().tolist() == [False] * (240 - empty) + [True] * empty
     assert table.warnings == ()
 
 
@@ -139,3 +140,28 @@ def test_a_ready_table_keeps_its_notes_and_is_synthetic_while_any_of_its_columns
     replaced = load_table(ready, pv=path, price=path, carbon_share=0.2)
     assert not replaced.synthetic
     assert "made up" not in replaced.notes
+
+
+def test_a_logger_that_sleeps_at_night_gives_zero_there_but_an_outage_by_day_stays_a_gap(save):
+    site = sunny()
+    site["pv"] = site["pv"] ** 2
+    logged = site["pv"].where(site["pv"] > 0)
+    logged.iloc[58:63] = np.nan
+    table = load_table(pv=save(logged.dropna().to_csv()), price=0.1, carbon_share=0.5)
+    expected = site["pv"].mask(logged.isna() & (site["pv"] > 0))
+    np.testing.assert_allclose(table.frame["pv"], expected[6:-6])
+    assert "dusk to dawn" in table.warnings[0]
+
+
+def test_one_missing_night_stays_a_gap(save):
+    site = sunny()
+    site.iloc[20:28, 0] = np.nan
+    assert load_table(save(site.to_csv())).frame["pv"].isna().sum() == 8
+
+
+def test_first_rows_that_lack_a_value_are_left_out_with_a_warning(save):
+    site = sunny()
+    site.iloc[0, 1] = np.nan
+    table = load_table(save(site.to_csv()))
+    assert table.frame.index[0] == site.index[1]
+    assert "price has no value before 2024-06-01 01:00 UTC" in table.warnings[0]

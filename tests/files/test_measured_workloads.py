@@ -38,9 +38,12 @@ LOGS = {
         "14.05.2019 12:00;1.560;1.200", "Total;1.590;1.204",
     ],
     "start and end": [
-        "start,end,cpus", "5/13/2019 8:30 AM,5/13/2019 9:00 AM,4", '5/14/2019 12:00 PM,5/15/2019 2:00 PM,"1 200"',
+        "start,end,cpus", "5/13/2019 8:30 AM,5/13/2019 9:00 AM,4",
+        '5/14/2019 12:00 PM,5/15/2019 2:00 PM,"1 200"',
     ],
-    "date and time apart": ["date,time,runtime,width", "2019-05-13,08:30,00:30:00,4", "2019-05-14,12:00,26:00:00,1200"],
+    "date and time apart": [
+        "date,time,runtime,width", "2019-05-13,08:30,00:30:00,4", "2019-05-14,12:00,26:00:00,1200",
+    ],
     "hours from the start": ["arrival_h,run_h,width", "8.5,0.5,4", "36,26,1200"],
     "unix times": ["submit,runtime,width", "1557736200,1800 s,4", "1557835200,93600 s,1200"],
     "sacct": [
@@ -51,7 +54,8 @@ LOGS = {
         "9|x|2019-05-14T13:00:00|Unknown|00:00:00|2-4|1",
     ],
     "swf": gzip.compress("\n".join(
-        ["; UnixStartTime: 1557761400", "; TimeZoneString: US/Pacific", swf(1, 0, 1800, 4), swf(2, 99000, 93600, 1200)]
+        ["; UnixStartTime: 1557761400", "; TimeZoneString: US/Pacific",
+         swf(1, 0, 1800, 4), swf(2, 99000, 93600, 1200)]
     ).encode()),
 }  # fmt: skip
 
@@ -79,7 +83,14 @@ def test_a_repeated_log_starts_again_but_never_becomes_history(save):
 
 
 def test_every_record_is_accounted_for(save):
-    lines = [swf(1, 0, 0, 1), swf(2, 5, -1, 1), swf(3, 6, 9, -1), swf(4, 7, 9, 1, status=2), swf(5, 90000, 9, 1), "6 9"]
+    lines = [
+        swf(1, 0, 0, 1),
+        swf(2, 5, -1, 1),
+        swf(3, 6, 9, -1),
+        swf(4, 7, 9, 1, status=2),
+        swf(5, 90000, 9, 1),
+        "6 9",
+    ]
     trace = Trace(path=save(lines))
     (note,), (warning,) = trace.describe(calendar(days=1))
     assert jobs_of(trace, calendar(days=1)) == [(0, 0, 1, 0)]
@@ -171,4 +182,6 @@ def test_requests_keep_their_dates_if_they_hold_the_replay_and_are_shifted_if_no
 def test_an_empty_line_in_an_undated_file_of_several_columns_takes_no_time(save):
     rows = [f"{hour + 2},1" for hour in range(24)]
     path = save(["rate,memory", *rows[:5], "", *rows[5:], "Total,24"])
-    np.testing.assert_allclose(MeasuredRequests(path=path, step_minutes=60).rate(calendar()[0]), np.arange(2, 26))
+    np.testing.assert_allclose(
+        MeasuredRequests(path=path, step_minutes=60).rate(calendar()[0]), np.arange(2, 26)
+    )

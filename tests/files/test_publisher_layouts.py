@@ -1,4 +1,6 @@
-"""Made-up figures in each publisher's layouts, with the answers worked by hand."""
+"""Made-up figures in each publisher's layouts, with answers that are known beforehand."""
+
+# ruff: noqa: E501  (rows stand whole, as the publishers write them)
 
 import json
 
@@ -25,6 +27,15 @@ LAYOUTS = {
     "SMARD, oldest": (
         ["Datum;Uhrzeit;Photovoltaik[MWh];Braunkohle[MWh]", "01.02.2025;12:00;3.000;1.000", "01.02.2025;13:00;9;9"],
         "carbon_share",
+    ),
+    "SMARD, oldest prices": (
+        ["Datum;Uhrzeit;Deutschland/Luxemburg[Euro/MWh];Deutschland/Österreich/Luxemburg[Euro/MWh]",
+         "01.02.2025;12:00;-;250", "01.02.2025;13:00;-;500"],
+        "price",
+    ),
+    "ENTSO-E, asked for by its area": (
+        ["MTU (UTC),Day-ahead Price [EUR/MWh],Currency,BZN|PL", f"{OLD_MTU[0]},250,EUR", f"{OLD_MTU[1]},500,EUR"],
+        "price --column PL",
     ),
     "SMARD, English generation": (
         ["Start date;End date;" + ";".join(f"{fuel} [MWh] Calculated resolutions" for fuel in
@@ -158,3 +169,12 @@ def test_an_hour_that_lacks_a_major_fuel_is_a_gap_and_not_a_clean_hour(save, rea
     values = read(save(["time,coal,wind,solar", *lines]), "carbon_share")
     assert values.to_dict() == {f"2025-02-01T0{hour}:00:00Z": 0.5 for hour in (0, 2, 3)}
     assert "minor fuel" in values.attrs["said"]
+
+
+@pytest.mark.parametrize(("days", "first", "warned"), [(1, 0.5, False), (10, 0, True)])
+def test_a_major_fuel_that_is_first_reported_late_is_a_gap_or_a_warning(days, first, warned, save, read):
+    index = pd.date_range("2025-02-01", periods=24 * 12, freq="h", tz="UTC", name="time")
+    mix = pd.DataFrame({"coal": 50.0, "wind": 50.0}, index)
+    mix.iloc[: 24 * days, 0] = None
+    values = read(save(mix.to_csv()), "carbon_share")
+    assert (values.iloc[0], "'coal' has no value before" in values.attrs["said"]) == (first, warned)

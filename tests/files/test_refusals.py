@@ -33,7 +33,18 @@ AMBIGUOUS = {
         ["--column", "S"],
         0.2,
     ),
-    "unknown fuel": (["time,coal,wind,kites", f"{T0},1,1,2"], "carbon_share", ["--fuels", "kites=clean"], 0.25),
+    "two currencies": (
+        ["time,price per MWh,Currency", f"{T0},45,EUR", f"{T1},200,PLN"],
+        "price",
+        ["--select", "EUR"],
+        0.045,
+    ),
+    "unknown fuel": (
+        ["time,coal,wind,kites", f"{T0},1,1,2"],
+        "carbon_share",
+        ["--fuels", "kites=clean"],
+        0.25,
+    ),
 }
 
 
@@ -61,7 +72,7 @@ def test_a_doubt_names_the_flag_that_settles_it(doubt, save, read, refusal):
         (["date,price", "2024-01-01,0.1", "2024-01-02,0.2"], "price", "daily"),
         (["time,price", f"{T0},0.1", f"{T1},0.1", f"{T2},0.1", "2190-01-01T00:00Z,1"], "price", "100 years"),
         (["time,pv", f"{T0},-0.6"], "pv", "far below zero"),
-        (["time,carbon intensity", f"{T0},0.4"], "carbon_share", "carbon_share"),
+        (["time,carbon intensity", f"{T0},0.4"], "carbon_share", "is not a share"),
         (["time,solar,wind,other", f"{T0},1,2,3"], "carbon_share", "no column that is clearly"),
         (["time,price"], "price", "no rows"),
         (["time,price", f"{T0},", f"{T1},n/a"], "price", "no values"),
@@ -83,7 +94,9 @@ def test_a_meter_total_is_not_taken_for_each_hours_energy(save, refusal):
     assert "running total" in refusal(save(["time,yield kWh", *lines]), "pv", "--capacity", 1000)
 
 
-@pytest.mark.parametrize(("limits", "cause"), [(Limits(2**20, 10**9), "1 MiB"), (Limits(2**30, 999), "999 rows")])
+@pytest.mark.parametrize(
+    ("limits", "cause"), [(Limits(2**20, 10**9), "1 MiB"), (Limits(2**30, 999), "999 rows")]
+)
 def test_limits_hold_after_decompression(limits, cause, save, refusal, monkeypatch):
     monkeypatch.setattr(series, "SERIES_LIMITS", limits)
     assert cause in refusal(save(gzip.compress(f"{T0},0.1\n".encode() * 100_000)), "price")
@@ -92,8 +105,8 @@ def test_limits_hold_after_decompression(limits, cause, save, refusal, monkeypat
 def test_a_message_spells_the_fix_as_its_caller_takes_it(save):
     path = save(["time,pv,price,carbon_share", "2024-01-02 00:00,0,0.1,0.5"])
     with pytest.raises(InputError, match=r"data\.pv\.timezone=UTC"):
-        load_table(pv=path, price=0.1, carbon_share=0.5, timezone="Europe/Berlin")
-    with pytest.raises(InputError, match=r"'data\.table=\{path:\S+input\.csv,timezone:UTC\}'"):
+        load_table(pv=Source(path=path), price=0.1, carbon_share=0.5, timezone="Europe/Berlin")
+    with pytest.raises(InputError, match=r"'\+data\.table=\{path:\S+input\.csv,timezone:UTC\}'"):
         load_table(path)
 
 

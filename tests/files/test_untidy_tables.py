@@ -106,11 +106,14 @@ def test_local_stamps_in_any_spelling_cross_both_clock_changes(spelling, start, 
 @pytest.mark.parametrize("newest_first", [False, True])
 @pytest.mark.parametrize("minutes", [5, 15, 30, 60])
 @pytest.mark.parametrize(
-    ("zone", "start"), [(BERLIN, "2024-10-26"), ("Australia/Sydney", "2024-04-05"), ("America/Denver", "2024-03-09")]
+    ("zone", "start"),
+    [(BERLIN, "2024-10-26"), ("Australia/Sydney", "2024-04-05"), ("America/Denver", "2024-03-09")],
 )
 def test_finer_steps_are_averaged_through_a_clock_change(zone, start, minutes, newest_first, save):
     expected = site(start, 48)
-    fine = expected.reindex(pd.date_range(start, periods=48 * 60 // minutes, freq=f"{minutes}min", tz="UTC")).ffill()
+    fine = expected.reindex(
+        pd.date_range(start, periods=48 * 60 // minutes, freq=f"{minutes}min", tz="UTC")
+    ).ffill()
     fine["price"] += (fine.index.minute - (60 - minutes) / 2) / 1000  # averages to nothing in each hour
     fine = fine.tz_convert(zone).tz_localize(None).rename_axis("time")
     path = save((fine[::-1] if newest_first else fine).to_csv())

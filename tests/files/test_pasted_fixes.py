@@ -1,0 +1,72 @@
+"""The fix in a message works when it is pasted after the command that gave it: through a shell and Hydra."""
+
+import re
+import shlex
+
+import pytest
+from hydra import compose, initialize_config_module
+from omegaconf import OmegaConf
+
+from scenarios.errors import InputError
+from twin.cli import build
+
+T0, T1 = "2024-01-02T00:00Z", "2024-01-02T01:00Z"
+NAIVE = ["time,pv,price,carbon_share", "02/01/2024 00:00,0,0.2,0.5"]
+JOBS = "workload=trace workload.path={}"
+
+# The arguments, the file, and the first value of the input that was in doubt. NAME is the last one offered.
+CASES = {
+    "a table, twice": ("data.table={}", NAIVE, "price", 0.2),
+    "keys, twice": ("data.price.path={}", NAIVE, "price", 0.2),
+    "a plain path": ("data.price={}", ["time,price", "2024-01-02 00:00,0.2"], "price", 0.2),
+    "a further forecast": ("+data.forecast_x.path={}", ["time,x", "2024-01-02 00:00,7"], "forecast_x", 7),
+    "a unit": ("data.price.path={}", ["time,price", f"{T0},85"], "price", 0.085),
+    "odd column names": (
+        "data.price.path={}", ["time;Preis Süd, alt;Preis Süd, neu", f"{T0};0,1;0,2"], "price", 0.2,
+    ),
+    "odd time columns": ("data.price.path={}", ["a (x),b (ü),price", f"{T1},{T0},0.2"], "price", 0.2),
+    "rows chosen three times": (
+        "data.price.path={}",
+        ["time,zone,market,kind,price"]
+        + [f"{t},{z},{m},{k},{0.2 if (z, m, k) == ('S (1)', 'y', 'q') else 0.1}"
+           for t in (T0, T1) for z in ("N (1)", "S (1)") for m in "xy" for k in "pq"],
+        "price", 0.2,
+    ),
+    "fuels": (
+        "data.carbon_share.path={}", ["time,coal,wind,Müll & Co [x],kites", f"{T0},1,1,1,1"],
+        "carbon_share", 0.25,
+    ),
+    "a job's width and unit": (JOBS, ["submit,runtime,hosts (#)", f"{T0},90,3"], "width", 3),
+    "a job's class": (
+        f"{JOBS} workload.class_column=queue", ["submit,run_s,width,queue", f'{T0},9,3,"gpu,long"'],
+        "width", 3,
+    ),
+}  # fmt: skip
+
+
+def scenario_of(command):
+    with initialize_config_module("conf", version_base="1.3"):
+        config = compose("config", shlex.split(f"timezone=Europe/Berlin start=2024-01-02 days=1 {command}"))
+    scenario = build.scenario(OmegaConf.to_container(config, resolve=True))
+    scenario.workload.describe(scenario.replay_days if "workload" in command else [])
+    return scenario
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_pasting_each_fix_leads_to_the_right_value(case, save):
+    arguments, lines, name, expected = CASES[case]
+    site = save(["time,pv,price,carbon_share", f"{T0},0,1,1", f"{T1},0,1,1"], "site.csv")
+    command = f"data.table={site} {arguments.format(save(lines))}"
+    with pytest.raises(InputError):
+        scenario_of(command)
+    for _ in range(4):
+        try:
+            scenario = scenario_of(command)
+            break
+        except InputError as error:
+            fix = re.search(r"(?:[Ss]et|as in) ('[^']+'|\S+=[^\s,]+)", str(error))[1]
+            command += " " + fix.replace("NAME", re.findall(r"(?:'([^']+)')?\.$", str(error))[0])
+    if name == "width":
+        assert scenario.workload.demand(scenario.replay_days[0]).jobs.width[0] == expected
+    else:
+        assert scenario.table.frame[name][T0] == pytest.approx(expected)
