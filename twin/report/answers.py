@@ -94,7 +94,8 @@ def _verdict(rate: Rate, promised: float, result: Result) -> str:
 
 
 def _risk(result: Result, rates: dict[str, Rate]) -> Html:
-    promise, has_pv = result.setup["promise"], result.setup["site"]["pv_kw"] > 0
+    has_pv = result.setup["site"]["pv_kw"] > 0
+    promise = result.setup["promise"]
     checked = [key for key in promise if key in rates]
 
     def share(key: str) -> str:
@@ -113,15 +114,19 @@ def _risk(result: Result, rates: dict[str, Rate]) -> Html:
     if checked:
         worst = min(checked, key=lambda key: _WORST_FIRST.index(rates[key].against(promise[key])))
         answer, tone = _verdict(rates[worst], promise[worst], result), rates[worst].against(promise[worst])
-        if tone == "held" and has_pv and any(rates[key].high > 2 * promise[key] for key in checked):
-            lines[len(checked) - 1] += " A longer run could show far more."
+        rate = rates[worst]
+        could_miss = has_pv or not worst.startswith("bound")
+        if tone == "unclear" or (tone == "held" and could_miss and rate.high > 2 * promise[worst]):
+            lines[checked.index(worst)] += (
+                f" In the long run it could be anywhere from {percent(rate.low)} to {percent(rate.high)}."
+            )
 
     if not has_pv:
         lines.append("The site has no PV, so there was no bound to miss.")
     elif [key for key in checked if key.startswith("bound")] == ["bound_miss_rate"]:
         daylight, worst_hour = share("bound_miss_rate_daylight"), share("bound_miss_rate_worst_hour")
         lines.append(f"Nights pad that average: it missed {daylight}, and {worst_hour}.")
-    elif not checked:
+    elif "bound_miss_rate_daylight" not in checked:
         lines.append(f"{sentence('bound_miss_rate_daylight')}.")
     if "shortfall_rate" not in promise:
         lines.append(f"{sentence('shortfall_rate')}{', which no promise covers' * bool(checked)}.")

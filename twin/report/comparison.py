@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from twin.report.comparison_charts import cost_against_risk, frontier, sees_future
+from twin.report.comparison_charts import close_up, cost_against_risk, frontier, sees_future
 from twin.report.markup import Html, banner, notice, section, tag
 from twin.report.page import Page
 from twin.report.wording import MONEY, amount, count, percent, setting
@@ -32,6 +32,9 @@ _FIGURES: _Columns = {
     "bound_miss_rate_worst_hour": ("PV miss, worst hour", percent),
 }
 _SIZING: _Columns = {
+    "site.pv_kw": ("PV, kW", amount),
+    "site.battery.kwh": ("Battery, kWh", amount),
+    "site.battery.kw": ("Battery, kW", amount),
     "total_cost": ("Total a year", amount),
     "cfe_score": ("CFE score", percent),
     "energy_cost": ("Energy a year", amount),
@@ -43,13 +46,7 @@ _TROUBLES: _Columns = {
     "unserved_kwh": ("Unserved, kWh", amount),
     "fallback_days": ("Fallback days", amount),
 }
-_SETTINGS = {
-    "alpha": "α",
-    "forecaster": "Forecaster",
-    "site.pv_kw": "PV, kW",
-    "site.battery.kwh": "Battery, kWh",
-    "site.battery.kw": "Battery, kW",
-}
+_SETTINGS = {"alpha": "α", "forecaster": "Forecaster"}
 
 
 def comparison_page(comparison: Comparison) -> str:
@@ -90,7 +87,8 @@ def _verdicts(comparison: Comparison) -> Html:
 def _frontier(page: Page, comparison: Comparison) -> Html:
     caption = (
         "Each point is a design. One on the frontier scores higher than every cheaper one. "
-        "The total is a year's energy bill, plus the annuity and upkeep of PV and battery at the sizing.* prices."
+        "The total is a year's energy bill, plus the annuity and upkeep of PV and battery. "
+        "Point at a design to see its sizes, or find its run in the table."
     )
     chart = page.chart("frontier", "Total cost against CFE score", frontier(comparison), caption)
     return section("frontier", "The frontier", chart)
@@ -102,7 +100,9 @@ def _risk(page: Page, comparison: Comparison) -> Html:
         caption += "A line joins a controller's runs across α, and a larger marker is a larger α. "
     caption += "Point at a run to pick out its line, click a name to hide it, and drag to zoom."
     chart = page.chart("risk", "Settled cost against shortfall rate", cost_against_risk(comparison), caption)
-    return section("risk", "Cost against risk", chart)
+    crowd = close_up(comparison)
+    closer = page.chart("risk-close", "A close-up of where most runs lie", crowd) if crowd else None
+    return section("risk", "Cost against risk", chart, closer)
 
 
 def _table(comparison: Comparison) -> Html:
@@ -131,8 +131,9 @@ def _table(comparison: Comparison) -> Html:
         )
         for name, (oracle, made) in zip(table["controller"], flags, strict=True)
     ]
-    for key in dict.fromkeys([*comparison.settings, *DESIGN * sizing]):
-        add_text(_SETTINGS.get(key, key), [setting(value) for value in table[key]])
+    for key in comparison.settings:
+        if not (sizing and key in DESIGN):
+            add_text(_SETTINGS.get(key, key), [setting(value) for value in table[key]])
     if sizing:
         add_figures(_SIZING)
         add_text("Frontier", ["yes" * on for on in table["on_frontier"]])

@@ -31,7 +31,7 @@ def cost_against_risk(comparison: Comparison) -> Figure:
     listed = names if names.nunique() <= _MOST_SERIES else _names(table, [])
     order = list(listed.unique())
     alpha = pd.to_numeric(table["alpha"])
-    sizes = 7 + 7 * ((alpha.rank(method="dense") - 1) / max(alpha.nunique() - 1, 1)).fillna(0.5)
+    sizes = 7 + 5 * ((alpha.rank(method="dense") - 1) / max(alpha.nunique() - 1, 1)).fillna(0.5)
     if alpha.nunique() < 2:
         sizes[:] = 11
 
@@ -46,7 +46,7 @@ def cost_against_risk(comparison: Comparison) -> Figure:
             for index, run in runs.iterrows()
         ]
         trace = _series(name, number, runs["shortfall_rate"], runs["cost"], hover)
-        trace["marker"]["size"] = sizes[runs.index].tolist()
+        trace["marker"] |= {"size": sizes[runs.index].tolist(), "line": {"width": 0}}
         trace["showlegend"] = all(other["legendrank"] != number for other in traces)
         if alpha[runs.index].duplicated().any():
             trace["mode"] = "markers"
@@ -56,6 +56,21 @@ def cost_against_risk(comparison: Comparison) -> Figure:
         traces.append(trace)
     xaxis = axis("Measured shortfall rate, share of hours", **fig.SHARE_AXIS | {"rangemode": "normal"})
     return _scatter(traces, xaxis, axis(f"Settled cost, {MONEY}"))
+
+
+def close_up(comparison: Comparison) -> Figure | None:
+    """The same chart on the crowd of runs, if a few far ones squeeze it into a corner."""
+    points = comparison.table[["shortfall_rate", "cost"]]
+    low, high = points.quantile(0.25), points.quantile(0.75)
+    crowd = points[((points >= low - 1.5 * (high - low)) & (points <= high + 1.5 * (high - low))).all(axis=1)]
+    size, whole = crowd.max() - crowd.min(), points.max() - points.min()
+    if len(crowd) < 8 or not 0 < size.prod() < whole.prod() / 4:
+        return None
+    chart = cost_against_risk(comparison)
+    for name, key in (("xaxis", "shortfall_rate"), ("yaxis", "cost")):
+        room = 0.06 * size[key]
+        chart["layout"][name]["range"] = [float(crowd[key].min() - room), float(crowd[key].max() + room)]
+    return chart
 
 
 def frontier(comparison: Comparison) -> Figure:
@@ -72,6 +87,10 @@ def frontier(comparison: Comparison) -> Figure:
             for title, part in zip(titles, (best, rest), strict=True)
         )
         off["marker"] |= {"symbol": f"{off['marker']['symbol']}-open", "line": {"width": 1.5}}
+        if names.nunique() == 1:
+            runs = [label(run) for run in best["run"]]
+            on |= {"mode": "lines+markers+text", "text": runs, "textposition": "bottom right"}
+            on["textfont"] = {"size": 11, "color": fig.MUTED}
         traces += [on, off | {"mode": "markers", "showlegend": names.nunique() == 1}]
         if len(reaching := designs[designs["cfe_score"] >= target]):
             chosen.append(reaching["total_cost"].idxmin())
@@ -86,6 +105,9 @@ def frontier(comparison: Comparison) -> Figure:
     chart = _scatter(traces, xaxis, axis(f"Total cost a year, {MONEY}"))
     if target is not None:
         chart["layout"]["shapes"] = [rule(f"Target, {level(target)}", "x", target)]
+        scores = [*table["cfe_score"], target]
+        room = 0.06 * (max(scores) - min(scores)) or 0.01
+        chart["layout"]["xaxis"]["range"] = [min(scores) - room, max(scores) + room]
     if len(picks) == 1:
         design = picks.iloc[0]
         text = f"{amount(design['site.pv_kw'])} kW PV<br>{amount(design['site.battery.kwh'])} kWh battery"
@@ -95,10 +117,12 @@ def frontier(comparison: Comparison) -> Figure:
 
 
 def _names(table: pd.DataFrame, keys: list[str]) -> pd.Series:
-    """Each run's controller, with these of its settings."""
+    """Each run's controller, with those of these settings that tell its runs apart."""
     names = table["controller"].astype(str) + sees_future(table).map({True: " (sees the future)", False: ""})
     for key in keys:
-        names += [f", {key}={text}" if (text := setting(value)) else "" for value in table[key]]
+        texts = table[key].map(setting)
+        telling = (texts != "") & (texts.groupby(table["controller"]).transform("nunique") > 1)
+        names += (f", {key}=" + texts).where(telling, "")
     return names
 
 

@@ -10,7 +10,7 @@ Trace = dict[str, Any]
 Panel = tuple[str, dict[str, Any], list[Trace]]
 """A title, a y axis and its traces."""
 
-# One colour for each quantity, on every chart. Those that share a panel differ in lightness or line style too.
+# One colour for each quantity, on every chart. Those in one panel differ in lightness or style too.
 INK, MUTED, GRID = "#1c2530", "#66717e", "#e6e9ed"
 PV, BOUND = "#e69f00", "#7a5200"
 PURCHASE, IMPORT = "#0072b2", "#56b4e9"
@@ -21,13 +21,14 @@ SERIES_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e0
 """Okabe and Ito's palette, with indigo for its yellow. Beyond seven series the marker tells them apart."""
 
 SHARE_AXIS = {"tickformat": ".1~%", "hoverformat": ".1%", "rangemode": "tozero"}
-CLOCK_AXIS = {"range": [-0.5, 23.5], "tick0": 0, "dtick": 3, "showgrid": False}
+CLOCK_AXIS = {"range": [-0.5, 23.5], "tick0": 0, "dtick": 3, "showgrid": False, "zeroline": False}
 
 _AXIS = {
     "gridcolor": GRID,
     "zerolinecolor": "#c3c9d0",
     "linecolor": "#c3c9d0",
     "automargin": True,
+    "ticklabelstandoff": 3,
     "fixedrange": True,
     "exponentformat": "none",
     "separatethousands": True,

@@ -145,7 +145,7 @@ async function drawCharts() {
       modeBarButtons: [[saveButton(name, mark), ...(isScatter ? ["resetScale2d"] : [])]],
     });
     if (isTimeline) timelines.follow(chart);
-    if (name === "risk") pickOutOnHover(chart);
+    if (name.startsWith("risk")) pickOutOnHover(chart);
     await new Promise((resolve) => setTimeout(resolve)); // let the browser paint
   }
   if (timelines.charts.size) timelines.listen();

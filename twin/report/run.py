@@ -121,7 +121,9 @@ def _work(page: Page, charts: RunCharts, clock: Clock, result: Result) -> Iterat
         page.chart("work-day", "The average day", charts.work(average=True)),
     )
     if len(result.waits):
-        caption = "Finished jobs by the time that they spent waiting or paused. The last bar holds all longer waits."
+        caption = "Finished jobs by the time that they spent waiting or paused."
+        if result.summary["jobs_late"]:
+            caption += " Waits beyond the axis are counted at its end."
         yield page.chart("waits", "How long jobs waited", charts.waits(), caption)
     else:
         yield tag("p.aside", "No flexible job finished, so there are no waits to show.")
@@ -138,11 +140,11 @@ def _risk(page: Page, charts: RunCharts, result: Result, rates: dict[str, Rate])
     yield rates_table(result, rates)
     yield tag(
         "p.aside",
-        "A promise held if the measured rate is within it, and did not hold if the whole interval lies above it. "
-        "In between, chance could explain the excess. The intervals allow for misses that cluster within a day "
-        "and in spells of days, and for picking the worst of many clock hours. A plan is violated when PV and "
-        "the purchase do not cover the planned load and charging. The purchase can also fall short because "
-        "the load was above the plan.",
+        "A promise held if the measured rate is within it, and did not hold if the whole interval lies "
+        "above it. In between, chance could explain the excess. The intervals allow for misses that cluster "
+        "within a day and in spells of days, and for picking the worst of many clock hours. A plan is "
+        "violated when PV and the purchase do not cover the planned load and charging. The purchase can "
+        "also fall short because the load was above the plan.",
     )
 
 

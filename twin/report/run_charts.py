@@ -59,7 +59,7 @@ class RunCharts:
             heat["x"] = (
                 (clock.dates.astype("datetime64[h]") + np.array([-12, 12])).astype("M8[m]").astype(str)
             )
-        yaxis = axis("Clock hour", **fig.CLOCK_AXIS, zeroline=False)
+        yaxis = axis("Clock hour", **fig.CLOCK_AXIS)
         return figure([heat], 320, xaxis=self._day_axis(), yaxis=yaxis, hovermode="closest")
 
     def power(self) -> Figure:
@@ -115,7 +115,7 @@ class RunCharts:
             drawn("Carbon share", "carbon_share", fig.CARBON),
         )
         panels += [
-            (f"Price, {MONEY}", axis("per kWh", hoverformat=".4f"), [price]),
+            (f"Price, {MONEY}", axis("per kWh", hoverformat=".4f", rangemode="tozero"), [price]),
             ("Carbon-based share of the grid", axis("Share", **fig.SHARE_AXIS), [carbon]),
         ]
         xaxis = axis("Clock hour", **fig.CLOCK_AXIS | {"range": [0, 24]}) if average else self._time_axis()
@@ -159,7 +159,7 @@ class RunCharts:
         low, high = min(*costs, 0), max(*costs, 0)
         room = 0.35 * (high - low) or 1  # for the figures at the bars' ends
         xaxis = axis(f"Cost, {MONEY}", range=[low - room * (low < 0), high + room], nticks=5)
-        yaxis = axis("", autorange="reversed", ticklabelstandoff=6)
+        yaxis = axis("", autorange="reversed", showgrid=False)
         return figure([trace | {"cliponaxis": False}], 250, xaxis=xaxis, yaxis=yaxis, hovermode=False)
 
     def waits(self) -> Figure:
@@ -182,7 +182,7 @@ class RunCharts:
         clock = self._clock
         daily_kwh = clock.table(self._hourly["shortfall_kw"]).sum(axis=1)
         first = np.convolve(daily_kwh.round(1), np.ones(7), "valid").argmax() if len(daily_kwh) > 7 else 0
-        return clock.edges[np.searchsorted(clock.day, [first, first + 7])].tolist()
+        return clock.edges[np.searchsorted(clock.day, first + np.array([0, 7]))].tolist()
 
     def _against_alpha(self, traces: list[Trace], xaxis: dict[str, Any], title: str) -> Figure:
         alpha, shortfall = self._result.setup["alpha"], self._result.setup["promise"].get("shortfall_rate")
