@@ -18,6 +18,8 @@ from twin.contract import History, Observation, check_number
 _LEVELS = (0.1, 0.5, 0.9)
 _DAYLIGHT = 0.02  # as in the summary's rates
 _KEPT_DAYS = 120
+_FAULT_DAYS = 2
+_COLLAPSE = 0.6  # a day this many spreads under its median has collapsed
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,15 @@ class Spread:
 
     def __getitem__(self, day: int) -> Spread:
         return Spread(self.median[day], self.below[day], self.above[day], self.daylight[day])
+
+    def scaled(self, factor: float) -> Spread:
+        return Spread(factor * self.median, self.below, self.above, self.daylight)
+
+    def collapse(self, pv: np.ndarray) -> float:
+        """The day's yield as a share of the median's, if it fell far short of that. Else 1."""
+        judged = self.daylight & ~np.isnan(pv)
+        came, expected = pv[judged].sum(), self.median[judged].sum()
+        return came / expected if came < expected - _COLLAPSE * self.below[judged].sum() else 1.0
 
     def score(self, pv: np.ndarray) -> np.ndarray:
         """NaN at night."""
@@ -72,7 +83,11 @@ class Pending:
 
 
 class OnlineForecast:
-    """Forecasts each day, retrains on schedule, and keeps the scores of days that it had not trained on."""
+    """Forecasts each day, retrains on schedule, and keeps the scores of days that it had not trained on.
+
+    Two collapsed days in a row are taken for a fault, such as a dead inverter or snow. The forecast is then
+    scaled down at once, as the forecaster takes weeks to follow.
+    """
 
     def __init__(self, forecaster: Forecaster) -> None:
         self._learner = Learner(forecaster, _LEVELS)
@@ -84,15 +99,19 @@ class OnlineForecast:
         self.scores: deque[np.ndarray] = deque(trial.score(pv[held]), maxlen=_KEPT_DAYS)
         self._model = self._learner.fit(inputs, pv)
         self._pending = Pending()
+        self._collapses = deque([1.0], maxlen=_FAULT_DAYS)
 
     def today(self, observation: Observation) -> Spread:
         history = observation.history
-        self.scores.extend(spread.score(pv) for spread, pv in self._pending.settled(history, history.pv))
+        for (modelled, issued), pv in self._pending.settled(history, history.pv):
+            self.scores.append(issued.score(pv))
+            self._collapses.append(modelled.collapse(pv))
         if self._learner.due(history):
             self._model = self._learner.fit(*self._learner.examples(history))
-        spread = Spread.of(self._model, todays_inputs(observation))[0]
-        self._pending.add(history.today, spread)
-        return spread
+        modelled = Spread.of(self._model, todays_inputs(observation))[0]
+        issued = modelled.scaled(max(self._collapses))
+        self._pending.add(history.today, (modelled, issued))
+        return issued
 
 
 class AdaptiveBound:

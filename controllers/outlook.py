@@ -61,7 +61,10 @@ class Horizon:
         self.load = LoadForecast(observation.history)
         self.expected = self.load.expected(dates, self._clock)
         self._price, self._carbon_share = self.repeat(day.price), self.repeat(carbon_share(observation))
-        self._cushion = cushion * (self.load.spread[1:] * np.sqrt(self._wait))[:, None]
+        # Work that has yet to arrive is uncertain, and counts from an hour before it can fall due.
+        wait = self._wait[:, None]
+        uncertain_h = np.clip(np.arange(2, hours + 2) - wait, 0, np.maximum(wait, 1))
+        self._cushion = cushion * self.load.spread[1:, None] * np.sqrt(uncertain_h)
 
     def repeat(self, values: np.ndarray) -> np.ndarray:
         """Today's `values`, carried on to the horizon's end."""
@@ -74,7 +77,7 @@ class Horizon:
         ahead = slice(observation.hour, observation.hour + hours if hours else None)
         load = (self.expected if load is None else load)[..., ahead, :]
         can, must = self.load.curves(np.swapaxes(load[..., 1:], -1, -2), self._wait)
-        can_now, must_now = observation.waiting.curves(len(self._wait), can.shape[-1])
+        can_now, must_now = observation.waiting.curves(*can.shape[-2:])
         return Outlook(
             today=self._day_hours - observation.hour,
             price=self._price[ahead],
@@ -83,7 +86,7 @@ class Horizon:
             requests=load[..., 0],
             can=can + can_now,
             must=must + must_now,
-            cushion=self._cushion,
+            cushion=self._cushion[:, : can.shape[-1]],
             battery_kwh=observation.battery_kwh,
         )
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from controllers import model
 from controllers.bounds import check_alpha
 from controllers.online import OnlineForecast, Pending
 from controllers.outlook import Horizon, Outlook
@@ -17,18 +16,14 @@ from forecasters.inputs import Forecaster
 from twin.contract import Adjustment, History, Observation, Plan, check_number
 from twin.site import NOISE_KW, Site
 
-import os
-T = lambda k, d: float(os.environ.get(k, d))
-_LOOKAHEAD_H = int(T("LOOK", 12))
-_REPLAN_H = int(T("REPLAN", 18))
-_CAUTION = T("CAUTION", 0.5)
-_PERSISTENCE = T("PERSIST", 0.8)
-_LATER = T("LATER", 0.5)
-_GAIN = T("GAIN", 1.0)
-_STRETCH = T("STRETCH", 0.0)
-_START = T("START", 0.0)
-_DISCOUNT = T("DISCOUNT", 1.0)
-_SMOOTH = T("SMOOTH", 0.0)
+_LOOKAHEAD_H = 6  # past midnight, on each path
+_REPLAN_H = 12
+_CAUTION = 0.5  # re-planning counts on PV this many spreads under its median
+_PERSISTENCE = 0.8  # the share of a forecast error that is still there an hour later
+_LATER = 0.5  # a shortfall that may yet be avoided weighs this much of one in the present hour
+_MOST_PRESSURE = 5.0
+# Ten paths cannot show a risk of one in a hundred, whatever its price. So pressure also moves them, in spreads.
+_DULLER, _BUSIER = 0.3, 0.5
 
 
 class Reserve:
@@ -52,105 +47,117 @@ class Reserve:
         check_number("controller.paths", paths, least=1, most=100, whole=True)
         self.promise = {"shortfall_rate": self._rate}
         self._forecast, self._paths, self._schedule = OnlineForecast(forecaster), paths, schedule or Schedule()
-        self._programs: dict[tuple[Site, model.Shape, bool], Program] = {}
+        self._programs: dict[tuple[Site, tuple[int, int], bool], Program] = {}
 
     def fit(self, history: History) -> None:
         self._forecast.fit(history)
         self._pending = Pending()
-        self._pressure = _START
+        self._pressure = 0.0
 
     def plan(self, observation: Observation) -> Plan:
-        site, market, history, day = observation.site, observation.market, observation.history, observation.day
-        for _, shortfall_kw in self._pending.settled(history, history.shortfall_kw):
-            if (known := ~np.isnan(shortfall_kw)).any():
-                excess = (shortfall_kw[known] > NOISE_KW).mean() - self._rate
-                self._pressure = min(max(self._pressure + _GAIN * excess, 0.0), 5.0)
-        self._pending.add(day.date, None)
+        site, market, day = observation.site, observation.market, observation.day
+        self._track_shortfalls(observation.history)
         self._spread = self._forecast.today(observation)
-        lookahead_h = min(self._schedule.lookahead_h, _LOOKAHEAD_H)
         self._horizon = Horizon(observation, len(day) + _REPLAN_H, self._schedule.cushion)
 
-        hours = len(day) + lookahead_h
+        hours = len(day) + min(self._schedule.lookahead_h, _LOOKAHEAD_H)
         pv_kw = site.pv_kw * self._spread.pv(self._score_paths())[:, day.clock]
         paths = self._horizon.outlook(observation, pv_kw, hours, self._load_paths())
-        cautious_kw = site.pv_kw * self._spread.pv(-_CAUTION)[day.clock]
-        outlook = self._horizon.outlook(observation, cautious_kw, hours)
+        cautious = self._horizon.outlook(observation, site.pv_kw * self._spread.pv(-_CAUTION)[day.clock], hours)
         try:
             solution, _ = self._solve(paths, observation, None)
-            purchase_kw = np.clip(np.minimum(solution["purchase"][0], solution["import"].max(axis=0)), 0, None)[: len(day)]
-            plan = plan_for(outlook, site, market, *set_points(*self._solve(outlook, observation, purchase_kw), site))
+            # Where unused energy is refunded in full, any purchase above the need is as cheap.
+            purchase_kw = np.clip(solution["purchase"][0], 0, solution["import"].max(axis=0, initial=0))
+            purchase_kw = purchase_kw[: len(day)]
+            servers, battery_kw = set_points(*self._solve(cautious, observation, purchase_kw), site)
         except SolverError as error:
-            return fall_back(outlook, site, market, error)
-        return replace(plan, purchase_kw=purchase_kw)
+            return fall_back(cautious, site, market, error)
+        return replace(plan_for(cautious, site, market, servers, battery_kw), purchase_kw=purchase_kw)
 
     def adjust(self, observation: Observation) -> Adjustment | None:
-        site, day, hour = observation.site, observation.day, observation.hour
-        assert observation.plan is not None and observation.pv_kw is not None
-        pv_kw = site.pv_kw * self._nowcast(observation)
-        pv_kw[hour] = observation.pv_kw
+        site, day, hour, plan = observation.site, observation.day, observation.hour, observation.plan
+        assert plan is not None
+        if plan.fallback:
+            return None
         load = self._horizon.expected.copy()
         load[hour, 0] = observation.requests
         hours = _REPLAN_H if self._schedule.lookahead_h else len(day) - hour
-        outlook = self._horizon.outlook(observation, pv_kw, hours, load)
+        outlook = self._horizon.outlook(observation, self._nowcast_kw(observation), hours, load)
         try:
-            solution, values = self._solve(outlook, observation, observation.plan.purchase_kw[hour:])
+            servers, battery_kw = set_points(*self._solve(outlook, observation, plan.purchase_kw[hour:]), site)
         except SolverError:
-            return Adjustment(battery_kw=0.0, servers=np.full(site.classes, site.servers), fallback=True)
-        servers, battery_kw = set_points(solution, values, site)
+            return Adjustment(battery_kw=plan.battery_kw[hour], servers=plan.servers[:, hour], fallback=True)
         return Adjustment(battery_kw=battery_kw[0], servers=servers[:, 0])
+
+    def _track_shortfalls(self, history: History) -> None:
+        """The pressure is the running excess of each day's shortfall rate over the promised one."""
+        for _, shortfall_kw in self._pending.settled(history, history.shortfall_kw):
+            if (known := ~np.isnan(shortfall_kw)).any():
+                excess = (shortfall_kw[known] > NOISE_KW).mean() - self._rate
+                self._pressure = min(max(self._pressure + excess, 0.0), _MOST_PRESSURE)
+        self._pending.add(history.today, None)
 
     def _score_paths(self) -> np.ndarray:
         """Past days' scores, evenly spaced from the dullest to the brightest."""
         scores = np.nan_to_num(np.array(self._forecast.scores))
         order = np.argsort(self._spread.pv(scores).sum(axis=1))
-        paths = scores[order[((np.arange(self._paths) + 0.5) / self._paths * len(order)).astype(int)]]
-        return paths - _STRETCH * self._pressure
+        chosen = order[((np.arange(self._paths) + 0.5) / self._paths * len(order)).astype(int)]
+        return scores[chosen] - _DULLER * self._pressure
 
     def _load_paths(self) -> np.ndarray:
+        """The expected load, with the errors of one recent day on each path."""
         expected, errors = self._horizon.expected, self._horizon.load.errors
         if not len(errors):
             return expected
         rows = -24 * np.arange(2, self._paths + 2)[:, None] + np.arange(len(expected))
-        return np.maximum(expected + errors[rows % len(errors)], 0)
+        paths = expected + errors[rows % len(errors)]
+        paths[..., 0] += _BUSIER * self._pressure * self._horizon.load.spread[0]
+        return np.maximum(paths, 0)
 
-    def _nowcast(self, observation: Observation) -> np.ndarray:
-        site, day, hour = observation.site, observation.day, observation.hour
+    def _nowcast_kw(self, observation: Observation) -> np.ndarray:
+        """The metered PV for this hour. For later ones, a cautious forecast moved by the last hours' errors."""
+        site, day, hour, past = observation.site, observation.day, observation.hour, observation.history.pv
         seen = np.full(len(day), np.nan)
-        seen[:hour] = observation.history.pv[len(observation.history.pv) - hour :]
-        seen[hour] = observation.pv_kw / site.pv_kw if site.pv_kw else 0
+        seen[:hour] = past[len(past) - hour :]
+        seen[hour] = (observation.pv_kw or 0) / (site.pv_kw or 1)
         scores = self._spread.score(day.by_clock_hour(seen))[day.clock][: hour + 1]
         weight = 0.5 ** np.arange(hour, -1, -1) * ~np.isnan(scores)
         recent = weight @ np.clip(np.nan_to_num(scores), -4, 4) / (weight.sum() + 0.2)
-        memory = _PERSISTENCE ** np.maximum(np.arange(24) - day.clock[hour], 0)
-        return self._spread.pv(recent * memory * (np.arange(24) > day.clock[hour]) - _CAUTION)[day.clock]
+        memory = _PERSISTENCE ** np.abs(np.arange(24) - day.clock[hour]) * (np.arange(24) > day.clock[hour])
+        pv = self._spread.pv(recent * memory - _CAUTION)[day.clock]
+        pv[hour] = seen[hour]
+        return site.pv_kw * pv
 
-    def _solve(self, outlook: Outlook, observation: Observation, bought_kw: np.ndarray | None) -> tuple[Solution, dict[str, Any]]:
+    def _solve(
+        self, outlook: Outlook, observation: Observation, bought_kw: np.ndarray | None
+    ) -> tuple[Solution, dict[str, Any]]:
+        """The program's solution and parameters. With `bought_kw` the purchase is made, and there is one path."""
         site, market = observation.site, observation.market
-        hours = len(outlook.price)
-        paths = self._paths if bought_kw is None else 1
-        today = np.arange(hours) < outlook.today
-        tariff, refund = market.tariff(outlook.price), market.refund(outlook.price)
+        hours, buying = len(outlook.price), bought_kw is None
+        paths, today = self._paths if buying else 1, np.arange(hours) < outlook.today
         all_in = market.all_in(outlook.price, outlook.carbon_share)
-        typical = np.abs(all_in).mean()
-        extra = market.shortfall_premium + (market.shortfall_premium + typical) * np.expm1(self._pressure)
-        sunk = (tariff - refund) * today
+        # The bill is regrouped: what a kWh costs once bought, once taken, and on top if it was not bought.
+        sunk = (market.tariff(outlook.price) - market.refund(outlook.price)) * today
+        shadow = (market.shortfall_premium + np.abs(all_in).mean()) * np.expm1(self._pressure)
+        premium = np.full(hours, market.shortfall_premium + shadow)
         values = outlook.parameters(site)
         if bought_kw is not None:
             values["purchase"] = np.pad(bought_kw[:hours], (0, max(hours - len(bought_kw), 0)))
-            extra = extra * np.where(np.arange(hours) == 0, 1.0, _LATER)
-        if self._schedule.lookahead_h:
-            values["end_most_kwh"] = site.battery.kwh
-            values["end_least_kwh"] = T("END", 0.0) * site.battery.kwh
+            premium[1:] *= _LATER
+        if self._schedule.lookahead_h:  # the horizon moves on before its end is reached
+            values["end_least_kwh"], values["end_most_kwh"] = 0.0, site.battery.kwh
         else:
             values["end_least_kwh"] = values["end_most_kwh"] = site.battery.start_share * site.battery.kwh
-        shortfall_price = (sunk + extra) * today
+        shortfall_price = (sunk + premium) * today
         unit = max((np.abs(all_in) + shortfall_price).max(), 1e-9)
         values |= {
             "import_price": (all_in - sunk) / unit,
             "shortfall_price": shortfall_price / unit + 1e-5,
             "purchase_price": paths * sunk / unit,
         }
-        key = site, (paths, hours), bought_kw is None
+        key = site, (paths, hours), buying
         if key not in self._programs:
+            from controllers import model  # CVXPY is slow to import, and bad settings are reported before this
+
             self._programs[key] = Program(model.recourse(*key))
         return self._programs[key].solve(values), values

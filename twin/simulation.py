@@ -67,7 +67,7 @@ def simulate(
         "start": scenario.first_day.isoformat(),
         "lead_hours": scenario.lead_hours,
         "carbon_known": scenario.carbon_known,
-        "alpha": _alpha(controller),
+        "alpha": alpha_of(controller),
         "promise": _promise(controller),
         "oracle": replay.controller.foresees,
         "site": dataclasses.asdict(site) | {"max_wait_h": list(site.max_wait_h)},
@@ -103,7 +103,7 @@ def digests(scenario: Scenario) -> dict[str, str]:
     return {"data_digest": data.hexdigest()[:16], "workload_digest": workload.hexdigest()[:16]}
 
 
-def _alpha(controller: Controller) -> float | None:
+def alpha_of(controller: Controller) -> float | None:
     value = getattr(controller, "alpha", None)
     return float(value) if isinstance(value, int | float) else None
 

@@ -10,6 +10,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from scenarios.errors import InputError
@@ -30,20 +31,27 @@ def write_files(folder: Path, files: Mapping[str, str | None]) -> None:
             shutil.rmtree(abandoned, ignore_errors=True)
         staging = Path(tempfile.mkdtemp(prefix=_STAGING, dir=folder))
         for number, (name, text) in enumerate(files.items()):
-            path = staging / f"{number:03}-{name}{_STALE if text is None else ''}"
-            with path.open("w", encoding="utf-8", newline="") as file:
-                file.write(text or "")
-                file.flush()
-                os.fsync(file.fileno())
+            _write(staging / f"{number:03}-{name}{_STALE if text is None else ''}", text or "")
         staging.rename(folder / _COMMITTED)
         finish_commit(folder)
     except OSError as error:
-        raise InputError(
-            f"Cannot write to {folder}: {error.strerror}. Free some space or choose another folder."
-        ) from None
+        raise _cannot_write(folder, error) from None
     finally:
         if staging:
             shutil.rmtree(staging, ignore_errors=True)
+
+
+def write_file(path: Path, text: str) -> None:
+    """Replace one file, whole or not at all."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        _write(partial, text)
+        partial.replace(path)
+    except OSError as error:
+        with suppress(OSError):
+            partial.unlink()
+        raise _cannot_write(path, error) from None
 
 
 def finish_commit(folder: Path) -> None:
@@ -61,3 +69,14 @@ def finish_commit(folder: Path) -> None:
         else:
             source.replace(target)
     committed.rmdir()
+
+
+def _write(path: Path, text: str) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _cannot_write(path: Path, error: OSError) -> InputError:
+    return InputError(f"Cannot write to {path}: {error.strerror}. Free some space or choose another place.")

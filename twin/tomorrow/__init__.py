@@ -1,0 +1,1 @@
+"""The plan for a day that has not happened yet."""
