@@ -13,7 +13,7 @@ from scenarios.files.numbers import is_numeric
 from scenarios.files.publishers import PLAIN, Publisher
 from scenarios.files.sheet import Sheet
 from scenarios.files.source import Input
-from scenarios.files.text import listed, lookup, named, short_names, shown, words
+from scenarios.files.text import listed, lookup, matches, named, short_names, shown, words
 from scenarios.files.units import is_pv
 
 FUEL_COLUMN = r"^(production type|psr type|fuel ?type|fuel( category)?|energy source|type name)$"
@@ -125,7 +125,8 @@ def refuse_stacked(sheet: Sheet, clock: np.ndarray, fuel: str | None, taken: lis
 def refuse_mixed_currencies(sheet: Sheet, prices: np.ndarray, given: Input) -> None:
     """Refuse prices whose currency changes, as some markets' did in the middle of a year."""
     for column in named("^currency$", sheet.columns):
-        if len(used := [name for name in sheet.text(column)[~np.isnan(prices)].unique() if name]) > 1:
+        cells = sheet.text(column)[~np.isnan(prices)]
+        if len(used := cells[matches(cells, "[a-z]{3}")].str.upper().unique()) > 1:
             raise InputError(
                 f"{sheet.name} has prices in several currencies. Convert them, or keep one: "
                 f"set {given.choice('select', used)}."
