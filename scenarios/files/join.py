@@ -60,7 +60,6 @@ def load_table(
 
     notes, warnings = (list(ready.notes), list(ready.warnings)) if ready else ([], [])
     warnings += [text for _, given, _ in files for text in given.warnings]
-    warnings += [f"{role} has no values, so it is left out." for role in readings if readings[role].empty]
     phase = _common_phase(readings, site_zone, warnings)
     hours = {role: to_hours(values, phase) for role, values in readings.items() if len(values)}
     notes += [file.note(label, hours[next(r for r in file.frame if r in hours)]) for label, _, file in files]

@@ -109,7 +109,8 @@ def test_a_column_that_is_not_used_and_a_price_that_looks_per_mwh_are_warned_of(
 
 def test_a_forecast_with_no_values_is_left_out_with_a_warning(save):
     table = load_table(save(sunny().assign(forecast_pv=np.nan).to_csv()))
-    assert (table.forecast_names, table.warnings) == ((), ("forecast_pv has no values, so it is left out.",))
+    assert table.forecast_names == ()
+    assert "ignored 'forecast_pv'" in table.warnings[0]
 
 
 @pytest.mark.parametrize(
