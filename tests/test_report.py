@@ -1,6 +1,7 @@
 """The HTML pages: their words, their risk verdict, and their charts in a real browser."""
 
 import dataclasses
+import json
 import re
 import shutil
 from contextlib import contextmanager
@@ -208,9 +209,11 @@ def opened(page, tmp_path_factory):
 
 
 def traces(page, chart):
-    """What plotly was given to draw."""
+    """What plotly was given to draw. As JSON, which crosses from the browser far quicker than objects do."""
     plain = "t => ({name: t.name, x: [...t.x], y: [...t.y], z: t.z?.map(row => [...row])})"
-    return page.evaluate(f"document.getElementById('chart-{chart}').data.map({plain})")
+    return json.loads(
+        page.evaluate(f"JSON.stringify(document.getElementById('chart-{chart}').data.map({plain}))")
+    )
 
 
 def named(page, chart, name):
@@ -268,6 +271,19 @@ def test_the_page_shows_the_ledger_in_local_time(autumn, opened):
         assert "2024-10-27T05:45" < page.evaluate(span)[0] < "2024-10-27T06:15"
 
 
+def test_a_year_opens_on_a_week_and_zooms_out_to_daily_averages(autumn, opened):
+    local = pd.date_range("2024-01-01", "2025-01-01", freq="h", tz="Europe/Berlin", inclusive="left")
+    hourly = autumn.hourly.iloc[np.arange(len(local)) % 240].set_axis(local).assign(clock_hour=local.hour)
+    html = run_page(changed(autumn, {"days": 366}, hourly=hourly.tz_convert("UTC")))
+    assert len(html) < 7e6
+    with opened(html) as page:
+        assert len(named(page, "power", "Load")[0]["y"]) < 8 * 24
+        page.click("#power [data-days='366']")
+        daily_kw = hourly["load_kw"].resample("D").mean().to_numpy()
+        assert named(page, "power", "Load")[0]["y"][:-1] == pytest.approx(daily_kw, abs=1e-3)
+        assert "daily averages" in page.text_content("#chart-power .xtitle")
+
+
 def test_one_short_day_on_a_bare_overloaded_site_that_is_paid_to_draw(table, opened):
     paid = dataclasses.replace(table, frame=table.frame.assign(price=-0.5))
     site = {"pv_kw": 0, "battery": twin.Battery(kwh=0, kw=0), "max_wait_h": [2]}
@@ -276,8 +292,9 @@ def test_one_short_day_on_a_bare_overloaded_site_that_is_paid_to_draw(table, ope
     with opened(run_page(result), width=380) as page:
         assert page.inner_text("#answer-cost .answer").startswith("−")
         assert page.inner_text("#answer-jobs .answer") == "No jobs"
+        assert page.inner_text("#answer-risk .answer") == "No PV at risk"
         assert "over its limit of 0.5 s in 23 hours" in page.inner_text("#answers")
-        assert np.isnan(traces(page, "cfe")[0]["z"]).ravel().tolist() == [hour == 2 for hour in range(24)]
+        assert [cell is None for (cell,) in traces(page, "cfe")[0]["z"]] == [hour == 2 for hour in range(24)]
 
 
 def test_six_classes_and_awkward_names_stay_text(table, opened):

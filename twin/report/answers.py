@@ -94,7 +94,6 @@ def _verdict(rate: Rate, promised: float, result: Result) -> str:
 
 
 def _risk(result: Result, rates: dict[str, Rate]) -> Html:
-    has_pv = result.setup["site"]["pv_kw"] > 0
     promise = result.setup["promise"]
     checked = [key for key in promise if key in rates]
 
@@ -108,20 +107,19 @@ def _risk(result: Result, rates: dict[str, Rate]) -> Html:
     lines += [
         f"The controller promises {key} of at most {promise[key]:g}, which this page cannot judge."
         for key in promise
-        if key not in rates
+        if key not in _RATES
     ]
-    answer, tone = "Not checked" if promise else "None promised", "plain"
+    answer, tone = "Not checked" if lines else "No PV at risk" if promise else "None promised", "plain"
     if checked:
         worst = min(checked, key=lambda key: _WORST_FIRST.index(rates[key].against(promise[key])))
         answer, tone = _verdict(rates[worst], promise[worst], result), rates[worst].against(promise[worst])
         rate = rates[worst]
-        could_miss = has_pv or not worst.startswith("bound")
-        if tone == "unclear" or (tone == "held" and could_miss and rate.high > 2 * promise[worst]):
+        if tone == "unclear" or (tone == "held" and rate.high > 2 * promise[worst]):
             lines[checked.index(worst)] += (
                 f" In the long run it could be anywhere from {percent(rate.low)} to {percent(rate.high)}."
             )
 
-    if not has_pv:
+    if "bound_miss_rate" not in rates:
         lines.append("The site has no PV, so there was no bound to miss.")
     elif [key for key in checked if key.startswith("bound")] == ["bound_miss_rate"]:
         daylight, worst_hour = share("bound_miss_rate_daylight"), share("bound_miss_rate_worst_hour")

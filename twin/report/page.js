@@ -25,6 +25,18 @@ function readFigures() {
 const toMs = (text) => Date.parse(`${text.replace(" ", "T")}${"0000-00-00T00:00".slice(text.length)}Z`);
 const toText = (ms) => new Date(ms).toISOString().slice(0, 16);
 
+// Months of single hours are a blur. The last point only closes the last hour, so it joins no average.
+function dailyAverages(trace) {
+  if (trace.mode === "markers") return { ...trace, x: [], y: [] };
+  const [x, y] = [[], []];
+  for (let first = 0, next = 0; next < trace.x.length - 1; first = next) {
+    while (next < trace.x.length - 1 && trace.x[next].startsWith(trace.x[first].slice(0, 10))) next++;
+    x.push(trace.x[first]);
+    y.push(trace.y.slice(first, next).reduce((sum, value) => sum + value) / (next - first));
+  }
+  return { ...trace, x: [...x, trace.x.at(-1)], y: [...y, y.at(-1)] };
+}
+
 // Charts that show one span of time. Each is handed only the hours in view, which keeps a year quick.
 class Timelines {
   charts = new Map();
@@ -38,18 +50,24 @@ class Timelines {
     return { data: this.inView(figure.data), layout: this.onSpan(figure.layout) };
   }
 
+  get crowded() {
+    return this.span[1] - this.span[0] > 62 * DAY;
+  }
+
   inView(traces) {
-    const [from, to] = [toText(this.span[0] - DAY / 8), toText(this.span[1] + DAY / 8)];
-    const crowded = this.span[1] - this.span[0] > 62 * DAY; // markers would hide the lines
-    return traces.map((trace) => {
-      const before = (limit) => trace.x.findLastIndex((time) => time < limit) + 1;
-      const rows = crowded && trace.mode === "markers" ? [0, 0] : [before(from), before(to)];
+    const margin = this.crowded ? DAY : DAY / 8;
+    const [from, to] = [toText(this.span[0] - margin), toText(this.span[1] + margin)];
+    return traces.map((hourly) => {
+      const trace = this.crowded ? dailyAverages(hourly) : hourly;
+      const rows = [from, to].map((limit) => trace.x.findLastIndex((time) => time < limit) + 1);
       return { ...trace, x: trace.x.slice(...rows), y: trace.y.slice(...rows) };
     });
   }
 
   onSpan(layout) {
-    return { ...layout, xaxis: { ...layout.xaxis, autorange: false, range: this.span.map(toText) } };
+    const text = layout.xaxis.title.text.split(" · ")[0] + (this.crowded ? " · <b>daily averages</b>" : "");
+    const title = { ...layout.xaxis.title, text };
+    return { ...layout, xaxis: { ...layout.xaxis, title, autorange: false, range: this.span.map(toText) } };
   }
 
   show(from, length) {
@@ -127,6 +145,16 @@ function saveButton(name, mark) {
   return { name: "save", title: "Save as a picture", icon: Plotly.Icons.camera, click };
 }
 
+// On a phone a legend takes a line for each entry, and a colour bar would take a third of the width.
+function fitNarrow(chart, { data, layout }) {
+  layout.height += 17 * Math.max(data.filter((trace) => trace.showlegend !== false).length - 2, 0);
+  for (const { colorbar } of data.filter((trace) => trace.colorbar)) {
+    Object.assign(colorbar, { orientation: "h", title: { ...colorbar.title, side: "top" } });
+    layout.height += 50;
+  }
+  chart.style.height = `${layout.height}px`;
+}
+
 async function drawCharts() {
   const { figures, mark } = readFigures();
   const timelines = new Timelines();
@@ -136,6 +164,7 @@ async function drawCharts() {
     const isScatter = figure.layout.yaxis.fixedrange === false;
     if (isTimeline) figure = timelines.add(chart, figure);
     if (isScatter && chart.clientWidth > 700) figure.layout.legend = { traceorder: "normal" }; // at the side
+    if (innerWidth < 500) fitNarrow(chart, figure);
     if (matchMedia("(pointer: coarse)").matches) figure.layout.dragmode = false; // a finger scrolls the page
     await Plotly.newPlot(chart, figure.data, figure.layout, {
       responsive: true,

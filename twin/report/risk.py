@@ -19,6 +19,8 @@ from twin.report.clock import Clock
 from twin.settlement import hourly_events
 
 _TAIL = 0.025
+_SPELL_DAYS = 7
+"""Weather lasts about this long. A slower drift is the season's doing, and is not put down to chance."""
 
 Outcome = Literal["held", "unclear", "broken"]
 
@@ -91,4 +93,4 @@ def _independent_trials(events: np.ndarray, hours: np.ndarray, rate: float) -> f
         doubt = (ndtri(1 - _TAIL) / stdtrit(spells - 1, 1 - _TAIL)) ** 2
         return rate * (1 - rate) / max(variance, 1e-300) * doubt
 
-    return float(min(hours.sum(), trials(1), trials(round(days**0.5))))
+    return float(min(hours.sum(), trials(1), trials(min(round(days**0.5), _SPELL_DAYS))))

@@ -31,6 +31,8 @@ def run_page(result: Result) -> str:
     marks = ["Synthetic data"] * summary["synthetic"] + ["Sees the future"] * setup["oracle"]
     page, clock = Page(" · ".join(marks)), Clock.of(result.hourly, setup["timezone"])
     charts, rates = RunCharts(result, clock), measure(result.hourly, clock)
+    if not setup["site"]["pv_kw"]:
+        rates = {key: rate for key, rate in rates.items() if not key.startswith("bound")}
     title = f"{summary['controller']} on {setup['source']}"
     sections = {
         "cfe": _cfe(page, charts, clock),
@@ -102,7 +104,7 @@ def _controls(clock: Clock) -> Html | None:
 def _power(page: Page, charts: RunCharts, clock: Clock) -> Iterator[Html | None]:
     caption = (
         "The purchase is fixed the day before, counting on PV at its bound. "
-        "A shortfall is an hour that imported more than that. Drag across the chart to zoom."
+        "A shortfall is an hour that imported more than that. Drag to zoom, and double-click to see all."
     )
     if len(clock.dates) > 7:
         caption += " It opens on the week with the most shortfall."
@@ -142,8 +144,8 @@ def _risk(page: Page, charts: RunCharts, result: Result, rates: dict[str, Rate])
         "p.aside",
         "A promise held if the measured rate is within it, and did not hold if the whole interval lies "
         "above it. In between, chance could explain the excess. The intervals allow for misses that cluster "
-        "within a day and in spells of days, and for picking the worst of many clock hours. A plan is "
-        "violated when PV and the purchase do not cover the planned load and charging. The purchase can "
+        "within a day and in spells of up to a week, and for picking the worst of many clock hours. A plan "
+        "is violated when PV and the purchase do not cover the planned load and charging. The purchase can "
         "also fall short because the load was above the plan.",
     )
 

@@ -90,6 +90,9 @@ class RunCharts:
                 ("Battery power (+ charging)", kw, [steps("Battery", "battery_kw", fig.BATTERY, fill=0.3)]),
                 ("Battery charge", axis("kWh", hoverformat=",.1f", rangemode="tozero"), [charge]),
             ]
+        for _, yaxis, traces in panels:
+            for trace in (trace for trace in traces if trace["mode"] == "lines"):
+                trace["hovertemplate"] = f"%{{y}} {yaxis['title']['text']}"
         heights = [160 if traces is pv or traces is grid else 70 for _, _, traces in panels]
         return stacked(panels, self._time_axis(), heights)
 
@@ -189,8 +192,9 @@ class RunCharts:
         rules = [] if alpha is None else [rule(f"α = {level(alpha)}", "y", alpha)]
         if shortfall not in (None, alpha):
             rules.append(rule(f"Promised shortfall, {level(shortfall)}", "y", shortfall, fig.SHORTFALL))
+        rules = [shape for shape in rules if 0 <= shape["y0"] <= 1]  # a user's controller may state anything
         traces = traces if self._site["pv_kw"] else traces[-1:]
-        yaxis = _floor(axis(title, **fig.SHARE_AXIS), 0.01)
+        yaxis = _floor(axis(title, **fig.SHARE_AXIS), 1.1 * max([0.01, *(shape["y0"] for shape in rules)]))
         return figure(traces, 320, xaxis=xaxis, yaxis=yaxis, shapes=rules, showlegend=True)
 
     def _steps(self, name: str, column: str, colour: str, **style: Any) -> Trace:
