@@ -68,7 +68,7 @@ def _cost(result: Result) -> Html:
     )
     return _card(
         "cost",
-        "What did the energy cost?",
+        "What did it cost?",
         amount(s["cost"]),
         f"Settled over {count(s['days'], 'day')}, {MONEY}{each}.",
         "The cost is negative: the site was paid to take energy." if round(s["cost"]) < 0 else "",

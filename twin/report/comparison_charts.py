@@ -17,11 +17,11 @@ if TYPE_CHECKING:
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "cross", "x", "pentagon")
 _DASHES = ("solid", "dash", "dot")
 _MOST_SERIES = 16
-_LONGEST_NAME = 48
+_LONGEST_NAME = 56
 
 
 def sees_future(table: pd.DataFrame) -> pd.Series:
-    return table["oracle"].astype(bool) if "oracle" in table else table["controller"] == "oracle"
+    return table["oracle"].astype(bool) if "oracle" in table else table["controller"].str.lower() == "oracle"
 
 
 def cost_against_risk(comparison: Comparison) -> Figure:
@@ -51,10 +51,13 @@ def cost_against_risk(comparison: Comparison) -> Figure:
         if alpha[runs.index].duplicated().any():
             trace["mode"] = "markers"
         if sees_future(runs).all():
-            trace["marker"] |= {"symbol": "star", "color": fig.INK, "size": 14}
-            trace["line"]["color"] = fig.INK
+            trace["marker"] |= {"symbol": "star", "size": 14}
+            if listed[sees_future(table)].nunique() == 1:
+                trace["marker"]["color"] = trace["line"]["color"] = fig.INK
         traces.append(trace)
     xaxis = axis("Measured shortfall rate, share of hours", **fig.SHARE_AXIS | {"rangemode": "normal"})
+    if table["shortfall_rate"].nunique() == 1:  # plotly would show 100% to either side
+        xaxis["range"] = [-0.005, 2 * float(table["shortfall_rate"].max()) + 0.05]
     return _scatter(traces, xaxis, axis(f"Settled cost, {MONEY}"))
 
 
