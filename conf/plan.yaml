@@ -1,9 +1,23 @@
-# The config of `python -m twin.plan`.
+# The config of `python -m twin.plan`. docs/planning.md explains its keys.
 defaults:
   - config
   - _self_
 
 plan:
   battery_kwh: null
-  jobs: null
   state: twin-state.json
+  jobs:
+    path: null
+    class_limits_h: null
+    class_column: null
+    class_map: null
+    submit_column: null
+    submit_unit: null
+    run_column: null
+    run_unit: null
+    width_column: null
+    timezone: null
+    date_order: null
+    decimal: null
+    encoding: null
+    sheet: null

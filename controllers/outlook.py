@@ -70,11 +70,9 @@ class Horizon:
         """Today's `values`, carried on to the horizon's end."""
         return values[..., self._source]
 
-    def outlook(
-        self, observation: Observation, pv_kw: np.ndarray, hours: int | None = None, load: np.ndarray | None = None
-    ) -> Outlook:
+    def outlook(self, observation: Observation, pv_kw: np.ndarray, load: np.ndarray | None = None) -> Outlook:
         """From the observation's hour on. `pv_kw` covers today, and `load` stands in for `expected`."""
-        ahead = slice(observation.hour, observation.hour + hours if hours else None)
+        ahead = slice(observation.hour, None)
         load = (self.expected if load is None else load)[..., ahead, :]
         can, must = self.load.curves(np.swapaxes(load[..., 1:], -1, -2), self._wait)
         can_now, must_now = observation.waiting.curves(*can.shape[-2:])

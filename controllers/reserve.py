@@ -16,8 +16,7 @@ from forecasters.inputs import Forecaster
 from twin.contract import Adjustment, History, Observation, Plan, check_number
 from twin.site import NOISE_KW, Site
 
-_LOOKAHEAD_H = 6  # past midnight, on each path
-_REPLAN_H = 12
+_LOOKAHEAD_H = 6  # past midnight, at most: every hour of it is solved on each path
 _CAUTION = 0.5  # re-planning counts on PV this many spreads under its median
 _PERSISTENCE = 0.8  # the share of a forecast error that is still there an hour later
 _LATER = 0.5  # a shortfall that may yet be avoided weighs this much of one in the present hour
@@ -46,7 +45,11 @@ class Reserve:
         check_number("controller.shortfall_rate", self._rate, above=0, below=1)
         check_number("controller.paths", paths, least=1, most=100, whole=True)
         self.promise = {"shortfall_rate": self._rate}
-        self._forecast, self._paths, self._schedule = OnlineForecast(forecaster), paths, schedule or Schedule()
+        self._forecast, self._paths, self._schedule = (
+            OnlineForecast(forecaster),
+            paths,
+            schedule or Schedule(),
+        )
         self._programs: dict[tuple[Site, tuple[int, int], bool], Program] = {}
 
     def fit(self, history: History) -> None:
@@ -58,12 +61,11 @@ class Reserve:
         site, market, day = observation.site, observation.market, observation.day
         self._track_shortfalls(observation.history)
         self._spread = self._forecast.today(observation)
-        self._horizon = Horizon(observation, len(day) + _REPLAN_H, self._schedule.cushion)
-
         hours = len(day) + min(self._schedule.lookahead_h, _LOOKAHEAD_H)
+        self._horizon = Horizon(observation, hours, self._schedule.cushion)
         pv_kw = site.pv_kw * self._spread.pv(self._score_paths())[:, day.clock]
-        paths = self._horizon.outlook(observation, pv_kw, hours, self._load_paths())
-        cautious = self._horizon.outlook(observation, site.pv_kw * self._spread.pv(-_CAUTION)[day.clock], hours)
+        paths = self._horizon.outlook(observation, pv_kw, self._load_paths())
+        cautious = self._horizon.outlook(observation, site.pv_kw * self._spread.pv(-_CAUTION)[day.clock])
         try:
             solution, _ = self._solve(paths, observation, None)
             # Where unused energy is refunded in full, any purchase above the need is as cheap.
@@ -72,17 +74,19 @@ class Reserve:
             servers, battery_kw = set_points(*self._solve(cautious, observation, purchase_kw), site)
         except SolverError as error:
             return fall_back(cautious, site, market, error)
-        return replace(plan_for(cautious, site, market, servers, battery_kw), purchase_kw=purchase_kw)
+        plan = plan_for(cautious, site, market, servers, battery_kw)
+        # When taking power pays, buy what the plan uses and no more.
+        paid = market.all_in(cautious.price, cautious.carbon_share)[: len(day)] < 0
+        return replace(plan, purchase_kw=np.where(paid, plan.purchase_kw, purchase_kw))
 
     def adjust(self, observation: Observation) -> Adjustment | None:
-        site, day, hour, plan = observation.site, observation.day, observation.hour, observation.plan
+        site, hour, plan = observation.site, observation.hour, observation.plan
         assert plan is not None
         if plan.fallback:
             return None
         load = self._horizon.expected.copy()
         load[hour, 0] = observation.requests
-        hours = _REPLAN_H if self._schedule.lookahead_h else len(day) - hour
-        outlook = self._horizon.outlook(observation, self._nowcast_kw(observation), hours, load)
+        outlook = self._horizon.outlook(observation, self._nowcast_kw(observation), load)
         try:
             servers, battery_kw = set_points(*self._solve(outlook, observation, plan.purchase_kw[hour:]), site)
         except SolverError:
@@ -142,7 +146,7 @@ class Reserve:
         premium = np.full(hours, market.shortfall_premium + shadow)
         values = outlook.parameters(site)
         if bought_kw is not None:
-            values["purchase"] = np.pad(bought_kw[:hours], (0, max(hours - len(bought_kw), 0)))
+            values["purchase"] = np.pad(bought_kw, (0, hours - len(bought_kw)))
             premium[1:] *= _LATER
         if self._schedule.lookahead_h:  # the horizon moves on before its end is reached
             values["end_least_kwh"], values["end_most_kwh"] = 0.0, site.battery.kwh
@@ -157,7 +161,9 @@ class Reserve:
         }
         key = site, (paths, hours), buying
         if key not in self._programs:
-            from controllers import model  # CVXPY is slow to import, and bad settings are reported before this
+            from controllers import (
+                model,
+            )  # CVXPY is slow to import, and bad settings are reported before this
 
             self._programs[key] = Program(model.recourse(*key))
         return self._programs[key].solve(values), values

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from controllers.directions import burns_energy, one_way, stored_kwh
 from controllers.outlook import Horizon, Outlook
 from controllers.program import Program, Solution, SolverError
 from twin.contract import Observation, Plan, check_number
@@ -34,10 +35,8 @@ class Schedule:
         values = outlook.parameters(site) | {"import_price": price / (np.abs(price).max() or 1.0)}
         try:
             solution = self._program(site, len(price), False).solve(values)
-            if _burns_energy(solution, values, site):
-                program = self._program(site, len(price), True)
-                attempts = [program.solve(values | caps) for caps in _directions(solution, values, site)]
-                solution = min(attempts, key=lambda attempt: attempt["cost"])
+            if burns_energy(solution, values, site.battery):
+                solution = one_way(self._program(site, len(price), True), solution, values, site.battery)
         except SolverError as error:
             return fall_back(outlook, site, market, error)
         return plan_for(outlook, site, market, *set_points(solution, values, site))
@@ -45,7 +44,9 @@ class Schedule:
     def _program(self, site: Site, hours: int, directed: bool) -> Program:
         key = site, hours, directed
         if key not in self.programs:
-            from controllers import model  # CVXPY is slow to import, and bad settings are reported before this
+            from controllers import (
+                model,
+            )  # CVXPY is slow to import, and bad settings are reported before this
 
             self.programs[key] = Program(model.day_ahead(*key))
         return self.programs[key]
@@ -56,7 +57,7 @@ def set_points(solution: Solution, values: dict[str, Any], site: Site) -> tuple[
     done = np.zeros((site.classes, solution["level"].shape[1] + 1))
     for c in range(site.classes):
         done[c, 1:] = solution[f"done_{c}"][0]
-    stored = _stored_kwh(solution, values)
+    stored = stored_kwh(solution, values)
     return np.maximum(done[:, 1:] - done[:, :-1], 0), site.battery.power_kw(stored)
 
 
@@ -99,36 +100,3 @@ def run_at_once(outlook: Outlook, site: Site, market: Market) -> Plan:
 def fall_back(outlook: Outlook, site: Site, market: Market, error: SolverError) -> Plan:
     note = f"The solver failed ({error}), so on some days work ran at once and the battery rested."
     return replace(run_at_once(outlook, site, market), fallback=True, note=note)
-
-
-def _stored_kwh(solution: Solution, values: dict[str, Any]) -> np.ndarray:
-    level = solution["level"][0]
-    return level - np.concatenate([[values["start_kwh"]], level[:-1]])
-
-
-def _burns_energy(solution: Solution, values: dict[str, Any], site: Site) -> bool:
-    """Whether the solution gains by charging and discharging at once, as it can at a negative price."""
-    both_ways_kw = solution["charge"][0] - np.maximum(site.battery.power_kw(_stored_kwh(solution, values)), 0)
-    return site.battery.efficiency < 1 and bool((both_ways_kw[values["import_price"] < 0] > NOISE_KW).any())
-
-
-def _directions(solution: Solution, values: dict[str, Any], site: Site) -> list[dict[str, np.ndarray]]:
-    """Ways to give each hour with a negative price one direction, as caps for the directed program.
-
-    The first follows the net change in charge. The others take turns, as a battery does that earns by cycling:
-    they charge whenever the relaxed solution is ahead by some share of an hour's worth.
-    """
-    paid, full_kw = values["import_price"] < 0, site.battery.kw
-    charge_kw = solution["charge"][0]
-    choices = {tuple(_stored_kwh(solution, values) * paid >= 0): None}
-    for threshold in (0.25, 0.5, 0.75):
-        ahead, charging = 0.0, np.ones(len(paid), dtype=bool)
-        for hour in np.flatnonzero(paid):
-            ahead += charge_kw[hour] / full_kw
-            charging[hour] = ahead >= threshold
-            ahead -= charging[hour]
-        choices[tuple(charging)] = None
-    return [
-        {"charge_kw": full_kw * np.array(charging), "discharge_kw": full_kw * ~(np.array(charging) & paid)}
-        for charging in choices
-    ]

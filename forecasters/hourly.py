@@ -40,7 +40,9 @@ class Hourly(Network):
             return lambda days: np.zeros((len(days), 24, len(levels or (None,))))
         units = np.maximum(np.abs(inputs.forecasts).max(axis=(0, 1)), 1e-9)
         scale = (envelope + _SMALLEST_SCALE)[lit]
-        batches = np.random.default_rng(self.seed).integers(len(scale), size=(self.members, self.steps, self.batch_size))
+        batches = np.random.default_rng(self.seed).integers(
+            len(scale), size=(self.members, self.steps, self.batch_size)
+        )
         # Weighting by the scale makes this the loss on PV itself.
         x, y = _features(inputs, units)[lit], (pv[lit] / scale)[:, None]
         predict = self._fit(x, y, scale / scale.mean(), batches, levels, anneal=True)

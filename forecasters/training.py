@@ -98,14 +98,16 @@ def fit(
 
 
 @functools.cache
-def _compiled(recipe: Recipe) -> tuple[list[tuple[int, ...]], Callable[..., jax.Array], Callable[..., jax.Array]]:
+def _compiled(
+    recipe: Recipe,
+) -> tuple[list[tuple[int, ...]], Callable[..., jax.Array], Callable[..., jax.Array]]:
     """The stored weights' shapes, one member's outputs, and the members' sorted mean."""
     graph, state = nnx.split(nnx.eval_shape(lambda: recipe.network(0)))
     leaves, tree = jax.tree.flatten(state)
     outputs = len(recipe.levels or (None,))
 
     def forward(weights: Weights, x: jax.Array) -> jax.Array:
-        network: Any = nnx.merge(graph, tree.unflatten(weights))
+        network: Any = nnx.merge(graph, jax.tree.unflatten(tree, weights))
         return network(x).reshape(len(x), -1, outputs)
 
     def predict(weights: Weights, x: jax.Array) -> jax.Array:
@@ -142,7 +144,7 @@ def _train(
     def step(carry: tuple[Weights, Any], rows: jax.Array) -> tuple[tuple[Weights, Any], None]:
         weights, state = carry
         updates, state = optimiser.update(jax.grad(loss)(weights, rows), state, weights)
-        return (optax.apply_updates(weights, updates), state), None  # type: ignore[return-value]
+        return (optax.apply_updates(weights, updates), state), None
 
     start = jax.tree.leaves(nnx.state(recipe.network(seed)))
     return jax.lax.scan(step, (start, optimiser.init(start)), batches)[0][0]

@@ -34,6 +34,8 @@ class Demand:
     requests: np.ndarray
     """Online requests a second, for each hour."""
     jobs: Jobs
+    jobs_known: bool = True
+    """False for a day that a job log does not cover. No job arrives, and controllers learn nothing from it."""
 
 
 class Requests(Protocol):
@@ -57,8 +59,8 @@ class Workload(Protocol):
     def splittable(self) -> bool:
         """Whether work can be spread over any number of servers. If so, each job is one hour's batch."""
 
-    def demand(self, day: LocalDay) -> Demand | None:
-        """The demand of `day`, or None for a day before the replay of which nothing is known."""
+    def demand(self, day: LocalDay) -> Demand:
+        """The demand of `day`, which may lie before the replay."""
 
     def describe(self, days: Sequence[LocalDay]) -> tuple[list[str], list[str]]:
         """Notes and warnings for a replay of `days`. Raises `InputError` if it cannot be replayed."""

@@ -127,9 +127,7 @@ class MeasuredRequests:
                 )
             return hours
         if not hours.mean() > 0:
-            raise InputError(
-                f"{self._readings.name} is zero throughout, so no mean can be set. Check its column."
-            )
+            raise InputError(f"{self._readings.name} is zero throughout, so no mean can be set. Check its column.")
         return hours * (self.mean / hours.mean())
 
     @cached_property

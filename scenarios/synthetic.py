@@ -17,7 +17,7 @@ def synthetic_table(seed: int = 0) -> SiteTable:
     check_number("data.seed", seed, least=0, whole=True)
     rng = np.random.default_rng(seed)
     local = pd.date_range("2015-01-01", "2025-01-01", freq="h", inclusive="left", tz=TIMEZONE)
-    winter = np.cos(2 * np.pi * (local.dayofyear.to_numpy() - 15) / 365.25)  # 1 in January, -1 in July
+    winter = np.cos(2 * np.pi * (local.day_of_year.to_numpy() - 15) / 365.25)  # 1 in January, -1 in July
 
     # Cloud is a latent Gaussian. The forecast knows the weather systems, but not the passing clouds, and
     # misplaces the systems. The logistic curve makes both errors count most under broken cloud.
@@ -64,7 +64,7 @@ class _Sky:
         sun = pvlib.solarposition.ephemeris(times, _LATITUDE, _LONGITUDE)
         self._zenith, self._azimuth = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
         self._clear_ghi = pvlib.clearsky.haurwitz(sun["apparent_zenith"])["ghi"].to_numpy()
-        self._day = times.dayofyear.to_numpy()
+        self._day = times.day_of_year.to_numpy()
 
     def pv(self, clearness: np.ndarray, air_c: np.ndarray) -> np.ndarray:
         """Output as a share of rated power, for a clearness from 0 (overcast) to 1 (clear)."""
@@ -85,7 +85,7 @@ def _grid(
     """Price and carbon share, which both follow the demand that sun and wind leave over."""
     hour = local.hour.to_numpy()
     peaks = 0.16 * np.exp(-(((hour - 9) / 3.5) ** 2)) + 0.22 * np.exp(-(((hour - 18.5) / 3.5) ** 2))
-    demand = 0.8 + peaks + 0.07 * winter - 0.1 * (local.dayofweek.to_numpy() >= 5)
+    demand = 0.8 + peaks + 0.07 * winter - 0.1 * (local.day_of_week.to_numpy() >= 5)
     wind = 0.7 * _logistic(-0.5 + 0.5 * winter + _persistent(rng, len(local), hours=36))
     residual = demand - wind - 0.7 * regional_pv - 0.15
     price = 0.005 + 0.2 * residual + 0.008 * _persistent(rng, len(local), hours=4)

@@ -21,13 +21,14 @@ from scenarios.timegrid import LocalDay
 from scenarios.workloads import usual_requests
 
 _DAY_S = 86_400
+_STALE_DAYS = 28  # a log that ended longer ago says little of today
 
 
 @dataclass(frozen=True, kw_only=True)
 class Trace(JobColumns):
     """A log in Standard Workload Format, from Slurm's `sacct -P`, or as a plain table of jobs.
 
-    Its first day falls on the replay's first day, and every job keeps its time of day.
+    Its first day falls on the replay's first day, unless it keeps its dates, and every job keeps its time of day.
     The fields are the keys under `workload.`.
     """
 
@@ -40,6 +41,8 @@ class Trace(JobColumns):
     requests: Requests | None = None
     repeat: bool = False
     """Whether the log starts again after its last day."""
+    keep_dates: bool = False
+    """Whether the log stays on its own dates. Its days before the replay are then history."""
     class_limits_h: Sequence[float] = (1, 4)
     """The longest run time of each class but the last. There is one class more than there are limits."""
     class_map: Mapping[str, int] | None = None
@@ -51,38 +54,39 @@ class Trace(JobColumns):
     encoding: str | None = None
     sheet: str | None = None
     splittable: ClassVar[bool] = False
+    key: ClassVar[str] = "workload"
 
     def __post_init__(self) -> None:
         _ = self._given
-        check_number("workload.scale", self.scale, above=0)
-        check_number("workload.request_scale", self.request_scale, least=0)
-        check_switch("workload.repeat", self.repeat)
+        check_number(f"{self.key}.scale", self.scale, above=0)
+        check_number(f"{self.key}.request_scale", self.request_scale, least=0)
+        check_switch(f"{self.key}.repeat", self.repeat)
+        check_switch(f"{self.key}.keep_dates", self.keep_dates)
         for key in ("submit_column", "run_column", "width_column", "class_column"):
-            check_name(f"workload.{key}", getattr(self, key))
+            check_name(f"{self.key}.{key}", getattr(self, key))
         for key, unit in (("submit_unit", self.submit_unit), ("run_unit", self.run_unit)):
             if unit not in (None, *UNITS_S):
-                raise InputError(f"workload.{key}={unit} is not allowed. Give {' or '.join(UNITS_S)}.")
+                raise InputError(f"{self.key}.{key}={unit} is not allowed. Give {' or '.join(UNITS_S)}.")
         if isinstance(self.class_limits_h, str) or not isinstance(self.class_limits_h, Sequence):
-            raise InputError("workload.class_limits_h must list run times in hours, such as [1,4].")
+            raise InputError(f"{self.key}.class_limits_h must list run times in hours, such as [1,4].")
         for before, limit in zip([-1, *self.class_limits_h], self.class_limits_h, strict=False):
-            check_number("workload.class_limits_h", limit, least=0, above=before if before >= 0 else None)
+            check_number(f"{self.key}.class_limits_h", limit, least=0, above=before if before >= 0 else None)
         if self.class_map is not None:
             if not isinstance(self.class_map, Mapping) or self.class_column is None:
                 raise InputError(
-                    "workload.class_map must give a class to each value of workload.class_column, "
-                    "such as 'workload.class_map={debug:0,batch:2}' workload.class_column=partition."
+                    f"{self.key}.class_map must give a class to each value of {self.key}.class_column, "
+                    f"such as '{self.key}.class_map={{debug:0,batch:2}}' {self.key}.class_column=partition."
                 )
             for number in self.class_map.values():
-                check_number("workload.class_map", number, least=0, below=self.classes, whole=True)
+                check_number(f"{self.key}.class_map", number, least=0, below=self.classes, whole=True)
 
     @property
     def classes(self) -> int:
         return len(self.class_limits_h) + 1
 
-    def demand(self, day: LocalDay) -> Demand | None:
-        if day.offset_h < 0:
-            return None
-        rows = self._rows(day)
+    def demand(self, day: LocalDay) -> Demand:
+        number = self._number(day)
+        rows = self._rows(number)
         hour, part = np.divmod(self._seconds[rows] % _DAY_S / 3600, 1)
         # A job in the hour that a clock change skips arrives in the next.
         arrival_h = np.minimum(np.searchsorted(day.clock, hour), len(day) - 1) + part
@@ -94,13 +98,14 @@ class Trace(JobColumns):
             self._log.run_h[rows][order],
         )
         rate = self.requests.rate(day) if self.requests else usual_requests(day.clock)
-        return Demand(self.request_scale * rate, jobs)
+        return Demand(self.request_scale * rate, jobs, jobs_known=number >= 0 and (self.repeat or number < self._days))
 
     def describe(self, days: Sequence[LocalDay]) -> tuple[list[str], list[str]]:
         log = self._log
         replayed = [day for day in days if day.offset_h >= 0]
         jobs, skipped = len(log.clock), sum(log.skipped.values())
-        later = jobs - int(np.searchsorted(self._seconds, len(replayed) * _DAY_S))
+        numbers = [self._number(day) for day in replayed]
+        later = jobs - int(np.searchsorted(self._seconds, (max(numbers, default=-1) + 1) * _DAY_S))
         first, last = log.clock[[0, -1]].astype("datetime64[D]")
         dates = f" from {first} to {last}" if first > np.datetime64("1971") else ""
         by_class = ", ".join(f"{count:,}" for count in np.bincount(self._job_class, minlength=self.classes))
@@ -112,27 +117,36 @@ class Trace(JobColumns):
         warnings = list(self._given.warnings)
         if skipped:
             warnings.append(f"{log.name}: {counted(skipped, 'record')} skipped: {log.why_skipped}.")
-        if len(replayed) > self._days and not self.repeat:
+        if numbers and self.keep_dates and not 0 <= numbers[0] < self._days + _STALE_DAYS:
+            raise InputError(
+                f"{log.name} runs{dates or ' on no dates'}, which does not lead up to {replayed[0].date}. "
+                "Give a log that does, or replay this one with workload.keep_dates=false."
+            )
+        beyond = [day.date for day, number in zip(replayed, numbers, strict=True) if number >= self._days]
+        if len(beyond) > self.keep_dates and not self.repeat:  # a log up to yesterday is all that a plan needs
             warnings.append(
                 f"{log.name} covers {counted(self._days, 'day')}, so no job arrives from "
-                f"{replayed[self._days].date} on. To start it again there, set workload.repeat=true."
+                f"{beyond[0]} on. To start it again there, set workload.repeat=true."
             )
         if (pause := np.diff(self._seconds, prepend=0)).max() > 60 * _DAY_S:
             row = int(pause.argmax())
-            warnings.append(
-                f"{log.name} has no job from {log.clock[row - 1]} to {log.clock[row]}. Check its dates."
-            )
+            warnings.append(f"{log.name} has no job from {log.clock[row - 1]} to {log.clock[row]}. Check its dates.")
         more_notes, more_warnings = self.requests.describe(days) if self.requests else ([], [])
         return notes + more_notes, warnings + more_warnings
 
-    def _rows(self, day: LocalDay) -> slice:
-        number = round(day.offset_h / 24)
-        midnight = (number % self._days if self.repeat else number) * _DAY_S
+    def _number(self, day: LocalDay) -> int:
+        """Which day of the log `day` is."""
+        if self.keep_dates:
+            return (day.date - self._log.clock[0].item().date()).days
+        return round(day.offset_h / 24)
+
+    def _rows(self, number: int) -> slice:
+        midnight = (number % self._days if self.repeat and number > 0 else number) * _DAY_S
         return slice(*np.searchsorted(self._seconds, [midnight, midnight + _DAY_S]))
 
     @cached_property
     def _given(self) -> Input:
-        return Input(source_of(self), "workload")
+        return Input(source_of(self), self.key)
 
     @cached_property
     def _log(self) -> JobLog:
@@ -155,21 +169,19 @@ class Trace(JobColumns):
         codes, values = pd.factorize(self._log.label)
         labels = values.tolist()
         classes = {
-            spelling: number for number in range(self.classes) for spelling in (f"{number}", f"{number}.0")
+            spelling: number
+            for number in range(self.classes)
+            for spelling in (f"{number}", f"{number}.0", f"{number},0")
         }
         if self.class_map is not None:
             classes = {
-                label: number
-                for key, number in self.class_map.items()
-                for label in lookup(key, labels, partly=False)
+                label: number for key, number in self.class_map.items() for label in lookup(key, labels, partly=False)
             }
         rest = (self.class_map or {}).get("other")
         if rest is None and (unknown := [label for label in labels if label not in classes]):
-            example = self._given.fix(
-                "class_map", {**(self.class_map or {}), unknown[0] or "NAME": 0, "other": 0}
-            )
+            example = self._given.fix("class_map", {**(self.class_map or {}), unknown[0] or "NAME": 0, "other": 0})
             raise InputError(
-                f"{self._log.name}: there is no class for {self.class_column} {listed(unknown)}. "
+                f"{self._log.name}: there is no class for {self.class_column or 'class'} {listed(unknown)}. "
                 f"Give each a number from 0 to {self.classes - 1}, as in {example}."
             )
         return np.array([classes.get(label, rest) for label in labels])[codes]

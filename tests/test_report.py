@@ -41,9 +41,7 @@ def table():
 
 def replay(table, start, days, controller=None, workload=None, **site):
     workload = workload or scenarios.RandomJobs(jobs_per_day=100)
-    scenario = scenarios.Scenario(
-        table=table, timezone="Europe/Berlin", start=start, days=days, workload=workload
-    )
+    scenario = scenarios.Scenario(table=table, timezone="Europe/Berlin", start=start, days=days, workload=workload)
     controller = controller or controllers.Robust(controllers.PastBound(alpha=0.2, days=14))
     return twin.simulate(scenario, controller, site=twin.Site(**site))
 
@@ -60,9 +58,7 @@ def changed(result, summary=None, setup=None, **fields):
 
 
 def words(page):
-    return " ".join(
-        unescape(re.sub("<[^>]*>", " ", page[page.index("<main>") : page.index("</main>")])).split()
-    )
+    return " ".join(unescape(re.sub("<[^>]*>", " ", page[page.index("<main>") : page.index("</main>")])).split())
 
 
 # The verdict
@@ -211,9 +207,7 @@ def opened(page, tmp_path_factory):
 def traces(page, chart):
     """What plotly was given to draw. As JSON, which crosses from the browser far quicker than objects do."""
     plain = "t => ({name: t.name, x: [...t.x], y: [...t.y], z: t.z?.map(row => [...row])})"
-    return json.loads(
-        page.evaluate(f"JSON.stringify(document.getElementById('chart-{chart}').data.map({plain}))")
-    )
+    return json.loads(page.evaluate(f"JSON.stringify(document.getElementById('chart-{chart}').data.map({plain}))"))
 
 
 def named(page, chart, name):
@@ -306,9 +300,7 @@ def test_six_classes_and_awkward_names_stay_text(table, opened):
         "warnings": [AWKWARD],
         "promise": {AWKWARD: 1},
     }
-    result = changed(
-        result, {"controller": AWKWARD}, setup, config={AWKWARD: AWKWARD, "overrides": [AWKWARD]}
-    )
+    result = changed(result, {"controller": AWKWARD}, setup, config={AWKWARD: AWKWARD, "overrides": [AWKWARD]})
     with opened(run_page(result)) as page:
         assert_stayed_text(page)
         assert page.title().startswith(AWKWARD)
@@ -329,9 +321,7 @@ def test_a_comparison_draws_a_line_for_each_controller_across_alpha(autumn, open
         summary = {"controller": name, "cost": hourly["cost"].sum(), "shortfall_rate": alpha + number / 1000}
         return changed(autumn, summary, {"alpha": alpha}, hourly=hourly)
 
-    results = [
-        run(name, n, alpha) for n, name in enumerate(["ro_a", AWKWARD[:40]]) for alpha in (0.2, 0.05, 0.1)
-    ]
+    results = [run(name, n, alpha) for n, name in enumerate(["ro_a", AWKWARD[:40]]) for alpha in (0.2, 0.05, 0.1)]
     results.append(changed(run("oracle", -30, 0.3), setup={"alpha": None, "oracle": True}))
     comparison = dataclasses.replace(compared(results, tmp_path), failures=[AWKWARD], notes=[AWKWARD])
     with opened(comparison_page(comparison)) as page:

@@ -24,7 +24,7 @@ def check_capacity(scenario: Scenario, site: Site) -> list[str]:
             "Give one wait for each class."
         )
     days = scenario.replay_days[:_SAMPLE_DAYS]
-    demands = [demand for day in days if (demand := workload.demand(day))]
+    demands = [workload.demand(day) for day in days]
     clock = np.concatenate([day.clock for day in days])
     pv_kw = site.pv_kw * np.nan_to_num(scenario.columns["pv"][days[0].rows.start : days[-1].rows.stop])
 

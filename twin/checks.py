@@ -25,9 +25,7 @@ _DAY = dt.timedelta(days=1)
 _PLANNED = ["purchase_kw", "pv_bound_kw", "planned_load_kw", "planned_battery_kw"]
 
 
-def check_controller(
-    make: Callable[[], Controller], *, name: str | None = None, history_days: int = 90
-) -> list[str]:
+def check_controller(make: Callable[[], Controller], *, name: str | None = None, history_days: int = 90) -> list[str]:
     """Replay a few days of the built-in site under fresh controllers from `make`.
 
     Returns the checks that were passed, and raises `ControllerError` at the first that is not.

@@ -54,20 +54,24 @@ class _Run:
     settings: dict[str, Any]
     conditions: dict[str, str]
     daily: pd.DataFrame
-    oracle: bool
+    synthetic_workload: bool
     sizing: Sizing | None
     warnings: list[str]
 
     @classmethod
     def of(cls, name: str, result: Result) -> _Run:
         summary, setup, config = result.summary, result.setup, result.config
-        facts = setup | {"days": summary["days"], "lookahead_h": config.get("schedule", {}).get("lookahead_h", 24)}
+        facts = setup | {
+            "days": summary["days"],
+            "lookahead_h": config.get("schedule", {}).get("lookahead_h", 24),
+        }
         uses_forecaster = "forecaster" in json.dumps(config.get("controller", {}))
         row = {
             "run": name,
             "controller": summary["controller"],
             "forecaster": config["choices"]["forecaster"] if uses_forecaster else "",
             "alpha": config.get("alpha", setup["alpha"]),
+            "oracle": setup["oracle"],
             "synthetic": summary["synthetic"],
             **{key: summary[key] for key in _FIGURES},
         }
@@ -80,7 +84,7 @@ class _Run:
             settings=settings | {key: value for key, value in flat.items() if key.startswith(("site.", "market."))},
             conditions={what: json.dumps([facts[key] for key in keys]) for what, keys in _CONDITIONS.items()},
             daily=result.hourly[["cost", "planned_cost"]].groupby(day).sum(),
-            oracle=setup["oracle"],
+            synthetic_workload="workload: synthetic" in setup["notes"],
             sizing=Sizing(**config["sizing"]) if "sizing" in config else None,
             warnings=setup["warnings"],
         )
@@ -121,7 +125,9 @@ def compare(folders: Iterable[str | Path], baseline: str = "ro_a") -> Comparison
     notes = ["The data is synthetic." if table["synthetic"].all() else "Some runs are on synthetic data."]
     notes *= bool(table["synthetic"].any())
     differing = [what for what in _CONDITIONS if len({run.conditions[what] for run in runs}) > 1]
-    if differing:
+    if not notes and any(run.synthetic_workload for run in runs):
+        notes.append("The workload is synthetic.")
+    if differing and not (differing == ["site"] and all(run.sizing for run in runs)):
         notes.append(
             f"The runs do not share their {', '.join(differing)}. "
             "Savings and intervals are given only between runs that do."
@@ -141,7 +147,7 @@ def _against_peers(run: _Run, runs: list[_Run], baseline: str) -> dict[str, Any]
         return next((other for other in at_same_risk if other.row["controller"] == controller), None)
 
     figures: dict[str, Any] = {}
-    oracle = next((other for other in peers if other.oracle), None)
+    oracle = next((other for other in peers if other.row["oracle"]), None)
     if ro_a := named("ro_a"):
         for key in ("planned_cost", "cost", "planned_carbon_kwh", "carbon_kwh"):
             saved = ro_a.row[key] - run.row[key]
@@ -151,7 +157,7 @@ def _against_peers(run: _Run, runs: list[_Run], baseline: str) -> dict[str, Any]
                 figures[f"{key}_gap_closed"] = saved / gap if gap > 1e-6 * abs(ro_a.row[key]) else np.nan
     if len(peers) > 1:
         rivals = at_same_risk if len(at_same_risk) > 1 else peers
-        reference = named(baseline) or next((other for other in rivals if not other.oracle), rivals[0])
+        reference = named(baseline) or next((other for other in rivals if not other.row["oracle"]), rivals[0])
         figures["baseline"] = reference.row["run"]
         for key in ("cost", "planned_cost"):
             daily = (run.daily[key] - reference.daily[key]).to_numpy()

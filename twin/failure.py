@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import traceback
 from collections.abc import Iterator
@@ -36,6 +37,9 @@ def explain(error: BaseException) -> str:
 def exit_on_failure() -> Iterator[None]:
     try:
         yield
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise SystemExit(141) from None
     except (InputError, ControllerError, OSError) as error:
         message = explain(error)
         print(message if "\n" in message else f"Error: {message}", file=sys.stderr)

@@ -73,7 +73,7 @@ class Plant:
         need_kw = load_kw + battery_kw
         pv_used_kw = min(pv_kw, need_kw - min(first_kw, site.grid_kw, need_kw))
         import_kw = min(need_kw - pv_used_kw, site.grid_kw)
-        unserved_kw = need_kw - pv_used_kw - import_kw
+        unserved_kw = round(need_kw - pv_used_kw - import_kw, 9)  # float dust is no outage
 
         charge_kw, discharge_kw = max(battery_kw, 0.0), max(-battery_kw, 0.0)
         clean_kw = pv_used_kw + import_kw * (1 - carbon_share) + discharge_kw * self._battery_clean_share
@@ -84,9 +84,7 @@ class Plant:
         if stored_kwh > 0 and self.battery_kwh > 0:
             weight = min(stored_kwh / self.battery_kwh, 1.0)
             self._battery_clean_share += weight * (clean_share - self._battery_clean_share)
-        flows = Flows(
-            load_kw, battery_kw, self.battery_kwh, pv_used_kw, import_kw, unserved_kw, min(clean_share, 1.0)
-        )
+        flows = Flows(load_kw, battery_kw, self.battery_kwh, pv_used_kw, import_kw, unserved_kw, min(clean_share, 1.0))
         return flows, work
 
     def count_finished(self) -> None:

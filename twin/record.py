@@ -28,6 +28,8 @@ def hourly_demand(demand: Demand, classes: int, splittable: bool) -> dict[str, n
     hour, size = jobs.arrival_h.astype(int), jobs.width * jobs.run_h
     work = np.bincount(hour * classes + jobs.job_class, size, hours * classes).reshape(hours, classes)
     run_h = np.bincount(hour, size * jobs.run_h, hours) / np.maximum(work.sum(axis=1), 1e-12)
+    if not demand.jobs_known:
+        return {"requests": demand.requests}
     return {"requests": demand.requests, "work": work, "run_h": np.zeros(hours) if splittable else run_h}
 
 
@@ -43,8 +45,7 @@ class Record:
         calendar = {"time": grid.time, "date": grid.date, "clock": grid.clock}
         self._views = {name: read_only(values) for name, values in (self._known | calendar).items()}
         for day in scenario.history_days[-WORKLOAD_HISTORY_DAYS:]:
-            if demand := workload.demand(day):
-                self.note_demand(day, demand)
+            self.note_demand(day, workload.demand(day))
 
     def __getitem__(self, name: str) -> np.ndarray:
         """A column as it really was. This is for the twin alone."""

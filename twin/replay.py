@@ -62,7 +62,6 @@ class Replay:
     def _day(self, day: LocalDay, plan: Plan | None) -> Generator[simpy.Event, Any, None]:
         site, record, plant, controller = self.site, self.record, self.plant, self.controller
         demand = self.scenario.workload.demand(day)
-        assert demand is not None, "a workload knows every day of the replay"
         # A back-test has no gaps. Catching up to tomorrow's plan may, and then the plant sees no PV.
         pv_kw = site.pv_kw * np.nan_to_num(record["pv"][day.rows])
         carbon_share = np.nan_to_num(record["carbon_share"][day.rows], nan=1.0)

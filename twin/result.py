@@ -63,8 +63,8 @@ def load(folder: str | Path) -> Result:
             raise InputError(f"{path} has format version {summary['format_version']}. Upgrade cfe-twin to read it.")
         run = json.loads((path := folder / "run.json").read_text(encoding="utf-8"))
         waits, setup, config = pd.DataFrame(run["waits"]), run["setup"], run["config"]
-        hourly = pd.read_csv(path := folder / "hourly.csv", index_col="time", float_precision="round_trip")
-        hourly.index = pd.to_datetime(hourly.index, utc=True, format="ISO8601").as_unit("s")
+        hourly = pd.read_csv(path := folder / "hourly.csv", engine="pyarrow").set_index("time")  # exact floats
+        hourly.index = pd.to_datetime(hourly.index, utc=True).as_unit("s")
         if hourly.isna().any(axis=None) or abs(len(hourly) - 24 * summary["days"]) > 1:
             raise ValueError("rows or values are missing")
     except InputError:

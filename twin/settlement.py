@@ -44,7 +44,7 @@ def ledger(replay: Replay) -> pd.DataFrame:
         "cfe_share": flows.cfe_share,
         "cost": sum(bill.values()),
         **{f"work_{c}": work[:, c] for c in range(site.classes)},
-        **{f"arrived_{c}": arrived[:, c] for c in range(site.classes)},
+        **{f"arrived_{c}": np.nan_to_num(arrived[:, c]) for c in range(site.classes)},
         "requests": requests,
         "planned_cost": market.all_in(price, carbon_share) * purchase_kw,
         **{f"cost_{part}": cost for part, cost in bill.items()},

@@ -89,7 +89,11 @@ def simulate(
 def review_inputs(scenario: Scenario, site: Site) -> tuple[list[str], list[str]]:
     """Notes and warnings on a scenario's inputs. Raises `InputError` if they cannot run on this site."""
     notes, warnings = scenario.workload.describe(scenario.replay_days)
-    return [*scenario.table.notes, *notes], [*scenario.table.warnings, *warnings, *check_capacity(scenario, site)]
+    return [*scenario.table.notes, *notes], [
+        *scenario.table.warnings,
+        *warnings,
+        *check_capacity(scenario, site),
+    ]
 
 
 def digests(scenario: Scenario) -> dict[str, str]:
@@ -98,8 +102,8 @@ def digests(scenario: Scenario) -> dict[str, str]:
     for values in scenario.columns.values():
         data.update(np.nan_to_num(values[: scenario.rows.stop], nan=-1).tobytes())
     for day in scenario.replay_days:
-        if demand := scenario.workload.demand(day):
-            workload.update(np.concatenate([demand.requests, *vars(demand.jobs).values()]).tobytes())
+        demand = scenario.workload.demand(day)
+        workload.update(np.concatenate([demand.requests, *vars(demand.jobs).values()]).tobytes())
     return {"data_digest": data.hexdigest()[:16], "workload_digest": workload.hexdigest()[:16]}
 
 

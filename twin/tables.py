@@ -56,7 +56,9 @@ def comparison_text(comparison: Comparison) -> str:
     if len(settings) == 1 and table["controller"].nunique() > 1 and not pairs.duplicated().any():
         for key, (title, form) in _PAPER_TABLES.items():
             grid = table.pivot_table(key, settings[0], "controller", sort=False).rename_axis(columns=None)
-            blocks.append(f"{title}\n{grid.reset_index().to_string(index=False, formatters=dict.fromkeys(grid, form.format))}")
+            blocks.append(
+                f"{title}\n{grid.reset_index().to_string(index=False, formatters=dict.fromkeys(grid, form.format))}"
+            )
     lines = [*comparison.verdicts, *(f"Note: {note}" for note in comparison.notes), *comparison.failures]
     return "\n\n".join(block for block in [*blocks, "\n".join(lines)] if block)
 

@@ -8,7 +8,10 @@ from typing import Any
 def summary_text(summary: dict[str, Any], setup: dict[str, Any]) -> str:
     s = summary
     alpha = f" at alpha {setup['alpha']:g}" if setup["alpha"] else ""
-    marks = " (synthetic data)" * s["synthetic"] + " (sees the future)" * setup["oracle"]
+    made_up = "workload: synthetic" in setup["notes"]
+    marks = (
+        " (synthetic data)" if s["synthetic"] else " (synthetic workload)" * made_up
+    ) + " (sees the future)" * setup["oracle"]
     rows = {
         "Cost": f"{s['cost']:,.0f} settled, {s['planned_cost']:,.0f} planned (in the prices' currency)",
         "Load": f"{s['load_kwh']:,.0f} kWh, with {s['carbon_kwh']:,.0f} kWh of carbon-based import",
@@ -19,12 +22,10 @@ def summary_text(summary: dict[str, Any], setup: dict[str, Any]) -> str:
         ),
         "Plan violated": f"{s['violation_rate']:.1%} of hours",
         "Shortfall": (
-            f"{s['shortfall_rate']:.1%} of hours, {s['shortfall_kwh']:,.0f} kWh; "
-            f"{s['unserved_kwh']:,.0f} kWh unserved"
+            f"{s['shortfall_rate']:.1%} of hours, {s['shortfall_kwh']:,.0f} kWh; {s['unserved_kwh']:,.0f} kWh unserved"
         ),
         "Jobs": (
-            f"{s['jobs_arrived']:,} arrived: {s['jobs_done']:,} done, {s['jobs_open']:,} open; "
-            f"{s['jobs_late']:,} late"
+            f"{s['jobs_arrived']:,} arrived: {s['jobs_done']:,} done, {s['jobs_open']:,} open; {s['jobs_late']:,} late"
         ),
         "Fallback days": f"{s['fallback_days']}",
     }

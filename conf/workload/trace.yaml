@@ -4,6 +4,7 @@ path: ???
 scale: 1.0
 request_scale: 1.0
 repeat: false
+keep_dates: false
 class_limits_h: [1, 4]
 class_column: null
 class_map: null

@@ -18,9 +18,7 @@ def noon_warnings(pv: pd.Series, zone: dt.tzinfo, fix: str) -> list[str]:
     if len(pv) < 48 or not pv.sum() > 0:
         return []
     year = pv.index[-1].year
-    standard = min(
-        dt.datetime(year, month, 15, tzinfo=zone).utcoffset() or dt.timedelta() for month in (1, 7)
-    )
+    standard = min(dt.datetime(year, month, 15, tzinfo=zone).utcoffset() or dt.timedelta() for month in (1, 7))
     middle = pv.index + standard + pd.Timedelta(minutes=30)
     angle = 2 * np.pi * (middle.hour + middle.minute / 60).to_numpy() / 24
     centre = np.average(np.exp(1j * angle), weights=pv.to_numpy())

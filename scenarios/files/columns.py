@@ -55,13 +55,9 @@ def column_for(role: str, sheet: Sheet, numeric: list[str], publisher: Publisher
     if len(found) == 1:
         return found[0]
     if not numeric:
-        raise InputError(
-            f"{sheet.name} has no column of numbers, only {listed(sheet.columns)}. Check the file."
-        )
+        raise InputError(f"{sheet.name} has no column of numbers, only {listed(sheet.columns)}. Check the file.")
     problem = "several columns that could be" if found else "no column that is clearly"
-    raise InputError(
-        f"{sheet.name} has {problem} {role}. Set {given.choice('column', short_names(found or numeric))}."
-    )
+    raise InputError(f"{sheet.name} has {problem} {role}. Set {given.choice('column', short_names(found or numeric))}.")
 
 
 def select_rows(sheet: Sheet, publisher: Publisher, given: Input) -> tuple[Sheet, str | None]:
@@ -73,18 +69,12 @@ def select_rows(sheet: Sheet, publisher: Publisher, given: Input) -> tuple[Sheet
         selected |= found
     column, wanted_column = None, given.source.column
     if wanted_column is not None:
-        found = (
-            {} if lookup(wanted_column, sheet.columns, partly=False) else _find_value(sheet, wanted_column)
-        )
+        found = {} if lookup(wanted_column, sheet.columns, partly=False) else _find_value(sheet, wanted_column)
         selected |= found
         if not found and publisher.keep and not lookup(wanted_column, sheet.columns):
-            labels = [
-                name for key in named("^(node|area)$", sheet.columns) for name in sheet.text(key).unique()
-            ]
+            labels = [name for key in named("^(node|area)$", sheet.columns) for name in sheet.text(key).unique()]
             if labels:
-                raise InputError(
-                    f"{sheet.name} has no {shown(wanted_column)}. Set {given.choice('column', labels)}."
-                )
+                raise InputError(f"{sheet.name} has no {shown(wanted_column)}. Set {given.choice('column', labels)}.")
         column = None if found else sheet.column(wanted_column, "column", given)
         if column and publisher.title and named(publisher.title, [column]):
             column = None

@@ -80,9 +80,7 @@ def _iso(cells: pd.Series) -> Stamps | None:
         with contextlib.suppress(ValueError):
             array[:20].cast(pa.timestamp("us", zone))  # a cast is slow to fail
             micros = np.asarray(array.cast(pa.timestamp("us", zone)).cast(pa.int64()))
-            return Stamps(
-                ((micros + 500_000) // 10**6).astype("datetime64[s]"), np.full(len(cells), offset_s)
-            )
+            return Stamps(((micros + 500_000) // 10**6).astype("datetime64[s]"), np.full(len(cells), offset_s))
     return None
 
 
@@ -138,9 +136,7 @@ def _spelled(name: str, cells: pd.Series, given: Input, usual_order: str | None)
 def _day(text: str, order: str) -> dt.date | None:
     numbers = re.findall(r"\d+", text)
     names = re.findall("[a-z]{3,}", words(text))
-    months = [
-        number for name in names if (number := _MONTH_NUMBERS.get(name[:4], _MONTH_NUMBERS.get(name[:3])))
-    ]
+    months = [number for name in names if (number := _MONTH_NUMBERS.get(name[:4], _MONTH_NUMBERS.get(name[:3])))]
     if len(numbers) == 1:
         year, month, day = numbers[0][:4], numbers[0][4:6], numbers[0][6:]
     elif len(numbers) == 2 and months:

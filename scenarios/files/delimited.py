@@ -31,9 +31,7 @@ def read_delimited(name: str, data: bytes, given: Input) -> Sheet:
     head = data[: 2**21].split(b"\n")
     head = head[:SAMPLE_ROWS] if len(data) <= 2**21 else head[:-1][:SAMPLE_ROWS]
     if not head or max(map(len, head)) > _LONGEST_LINE:
-        raise InputError(
-            f"{name} has a line of over {_LONGEST_LINE:,} characters. Give a table, a row a line."
-        )
+        raise InputError(f"{name} has a line of over {_LONGEST_LINE:,} characters. Give a table, a row a line.")
     lines = [line.decode() for line in head]
     separator = _separator(lines)
     rows = [_split(line, separator) for line in lines]

@@ -31,9 +31,7 @@ def read_sheet(name: str, data: bytes, given: Input, limits: Limits) -> Sheet:
     if is_text(data):
         return text_sheet(name, as_utf8(name, data, given), given)
     try:
-        sheet = (
-            _parquet(name, data, limits) if data.startswith(b"PAR1") else _excel(name, data, given, limits)
-        )
+        sheet = _parquet(name, data, limits) if data.startswith(b"PAR1") else _excel(name, data, given, limits)
     except InputError:
         raise
     except Exception:  # the libraries raise errors of many kinds on a damaged file
@@ -97,9 +95,7 @@ def _sheet_name(name: str, book: Any, given: Input) -> str:
     if (wanted := given.source.sheet) is not None:
         found, problem = lookup(wanted, titles, partly=False), f"no sheet {shown(wanted)}"
     else:
-        found = [title for title in titles if sum(map(holds_values, _rows(book[title], 60))) > 1] or titles[
-            :1
-        ]
+        found = [title for title in titles if sum(map(holds_values, _rows(book[title], 60))) > 1] or titles[:1]
         problem = "several sheets of data"
     if len(found) != 1:
         raise InputError(f"{name} has {problem}. Set {given.choice('sheet', found or titles)}.")
@@ -116,9 +112,7 @@ def _parquet(name: str, data: bytes, limits: Limits) -> Sheet:
     limits.check(name, size=max(size, 8 * about.num_rows * about.num_columns), rows=about.num_rows)
     table = file.read()
     cells = {}
-    for column, values in zip(
-        distinct_names(name, table.column_names, table.num_columns), table, strict=True
-    ):
+    for column, values in zip(distinct_names(name, table.column_names, table.num_columns), table, strict=True):
         if pa.types.is_nested(values.type):
             continue
         if pa.types.is_duration(values.type):
@@ -145,9 +139,7 @@ def _json(name: str, data: bytes) -> Sheet:
     node, columns = max(tables, key=lambda table: len(next(iter(table[1].values()))))
     node.clear()
     names = distinct_names(name, list(columns), len(columns))
-    text = {
-        key: [_cell(value) for value in cells] for key, cells in zip(names, columns.values(), strict=True)
-    }
+    text = {key: [_cell(value) for value in cells] for key, cells in zip(names, columns.values(), strict=True)}
     frame = pd.DataFrame(text, dtype=STRINGS)
     return Sheet(name, frame.set_axis(range(1, len(frame) + 1)), json.dumps(document))
 
@@ -157,9 +149,7 @@ def _tables(node: Any) -> Iterator[tuple[Any, dict[str, list[Any]]]]:
     if not isinstance(node, list | dict) or not node:
         return
     items = list(node.values()) if isinstance(node, dict) else node
-    if isinstance(node, dict) and all(
-        isinstance(item, list) and len(item) == len(items[0]) for item in items
-    ):
+    if isinstance(node, dict) and all(isinstance(item, list) and len(item) == len(items[0]) for item in items):
         if items[0] and not isinstance(items[0][0], list | dict):
             yield node, dict(node)
     elif all(isinstance(item, dict) for item in items) and (

@@ -67,9 +67,7 @@ def read_job_table(sheet: Sheet, said: JobColumns, given: Input) -> Records:
     submit = _choose(sheet, said.submit_column, "submit_column", _SUBMIT, given)
     run = _choose(sheet, said.run_column, "run_column", _RUN, given)
     width = _choose(sheet, said.width_column, "width_column", _WIDTH, given)
-    start, end, ident = (
-        _usual(sheet, names) for names in (_START, _END, ("jobidraw", "(job)?(id|number)|job"))
-    )
+    start, end, ident = (_usual(sheet, names) for names in (_START, _END, ("jobidraw", "(job)?(id|number)|job")))
     if submit is None and len(dated := dated_columns(sheet)) == 1:
         submit = dated[0]
     if submit is None:
@@ -92,11 +90,15 @@ def read_job_table(sheet: Sheet, said: JobColumns, given: Input) -> Records:
         began, ended = (_times(sheet, str(column), said.submit_unit, given)[0] for column in (start, end))
         run_s, run_text = (ended - began) / np.timedelta64(1, "s"), f"{shown(end)} less {shown(start)}"
     label = None if said.class_column is None else sheet.column(said.class_column, "class_column", given)
-    if label is None and (unused := named("^(job )?class$", sheet.columns)):
-        given.warn(
-            f"{sheet.name}: classes come from run times. To take them from column {shown(unused[0])}, "
-            f"set {given.fix('class_column', unused[0])}."
-        )
+    if label is None and (classes := named("^(job )?class$", sheet.columns)):
+        if matches(sheet.text(classes[0]), r"\d(?:[.,]0)?").all():
+            label = classes[0]
+            given.remark(f"class {shown(label)}, counted from 0")
+        else:
+            given.warn(
+                f"{sheet.name}: classes come from run times. To take them from column {shown(classes[0])}, "
+                f"set {given.fix('class_column', classes[0])}."
+            )
     kind = "Slurm sacct" if slurm else "plain table"
     return Records(
         name=sheet.name,
@@ -117,8 +119,7 @@ def _slurm_names(sheet: Sheet) -> set[str]:
 
 def _missing(sheet: Sheet, what: str, setting: str, given: Input) -> InputError:
     return InputError(
-        f"{sheet.name} has no column that clearly holds {what}. "
-        f"Add one, or set {given.choice(setting, sheet.columns)}."
+        f"{sheet.name} has no column that clearly holds {what}. Add one, or set {given.choice(setting, sheet.columns)}."
     )
 
 
@@ -134,9 +135,7 @@ def _usual(sheet: Sheet, names: tuple[str, ...]) -> str | None:
     return next(iter(_alike(sheet, names)), None)
 
 
-def _choose(
-    sheet: Sheet, wanted: str | None, setting: str, names: tuple[str, ...], given: Input
-) -> str | None:
+def _choose(sheet: Sheet, wanted: str | None, setting: str, names: tuple[str, ...], given: Input) -> str | None:
     if wanted is not None:
         return sheet.column(wanted, setting, given)
     found = _alike(sheet, names)

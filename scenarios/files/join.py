@@ -67,23 +67,17 @@ def load_table(
         warnings += _late_starts(file)
         for role in filter(hours.__contains__, file.frame):
             hours[role], about_nights = fill_nights(hours[role]) if is_pv(role) else (hours[role], [])
-            hours[role], about_gaps = fill_short_gaps(
-                hours[role], daily=role not in ("price", "carbon_share")
-            )
+            hours[role], about_gaps = fill_short_gaps(hours[role], daily=role not in ("price", "carbon_share"))
             warnings += about_nights + about_gaps
     frame = _aligned(hours)
     for role, values in typical.items():
         frame[role] = values[frame.index.tz_convert(site_zone).hour]
-        notes.append(
-            f"{role}: " + (f"a typical day in {timezone}" if np.ptp(values) else f"always {values[0]:g}")
-        )
+        notes.append(f"{role}: " + (f"a typical day in {timezone}" if np.ptp(values) else f"always {values[0]:g}"))
 
     if "pv" not in kept:
         pv_key = "data.pv.timezone" if "pv" in inputs else "the zone of data.table"
         warnings += noon_warnings(frame["pv"], site_zone, f"timezone and {pv_key}")
-    warnings += hindsight_warnings(
-        frame.drop(columns=list(kept.columns.drop("pv"))) if "pv" in kept else frame
-    )
+    warnings += hindsight_warnings(frame.drop(columns=list(kept.columns.drop("pv"))) if "pv" in kept else frame)
     source = names[0] if len(set(names)) == 1 else "the joined site table"
     return SiteTable(frame, source, tuple(notes), tuple(warnings), bool(ready and ready.synthetic))
 
@@ -92,9 +86,7 @@ def _source(value: object) -> Source:
     return value if isinstance(value, Source) else Source(path=value)  # type: ignore[arg-type]
 
 
-def _sorted_out(
-    columns: Mapping[str, object], table: Input | None
-) -> tuple[dict[str, Input], dict[str, np.ndarray]]:
+def _sorted_out(columns: Mapping[str, object], table: Input | None) -> tuple[dict[str, Input], dict[str, np.ndarray]]:
     """The roles that come from files, and those given by clock hour."""
     inputs, typical = {}, {}
     for role, value in columns.items():
@@ -103,11 +95,7 @@ def _sorted_out(
             raise InputError(f"{key} is not an input. Give pv, price, carbon_share or forecast_NAME.")
         if value is None or (isinstance(value, Source) and value == Source()):
             continue
-        items = (
-            list(value)
-            if isinstance(value, Sequence | np.ndarray) and not isinstance(value, str)
-            else [value]
-        )
+        items = list(value) if isinstance(value, Sequence | np.ndarray) and not isinstance(value, str) else [value]
         if items and all(isinstance(item, Source | str | os.PathLike) for item in items):
             source = _source(value)
             if source.path is None and table:

@@ -38,9 +38,7 @@ def looks_numeric(cells: pd.Series) -> np.ndarray:
     return matches(_without_units(cells)[0], f"{_POINT}|{_COMMA}")
 
 
-def read_numbers(
-    sheet: Sheet, column: str, given: Input, usual: str | None = None
-) -> tuple[np.ndarray, str | None]:
+def read_numbers(sheet: Sheet, column: str, given: Input, usual: str | None = None) -> tuple[np.ndarray, str | None]:
     """A column's numbers, NaN where there is none, and the unit if it is typed beside them.
 
     `usual` is the publisher's decimal mark, for a file that does not show its own.

@@ -179,9 +179,7 @@ PUBLISHERS = (
 def recognise(sheet: Sheet) -> Publisher:
     above = words(sheet.preamble[:20_000])
     for publisher in PUBLISHERS:
-        if re.search(publisher.preamble, above) and all(
-            named(mark, sheet.columns) for mark in publisher.marks
-        ):
+        if re.search(publisher.preamble, above) and all(named(mark, sheet.columns) for mark in publisher.marks):
             return publisher
     return PLAIN
 

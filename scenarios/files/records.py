@@ -34,8 +34,6 @@ class Records:
 def local_clock(instants: np.ndarray, own_zone: dt.tzinfo | None, given: Input) -> np.ndarray:
     """UTC `instants` on the clock of the log's own zone, or else of the user's, or else of UTC."""
     zone = own_zone or given.zone
-    given.remark(
-        f"time of day in {zone}" if zone else f"time of day in UTC (else set {given.name('timezone')})"
-    )
+    given.remark(f"time of day in {zone}" if zone else f"time of day in UTC (else set {given.name('timezone')})")
     local = pd.DatetimeIndex(instants).tz_localize("UTC").tz_convert(zone or "UTC")
     return local.tz_localize(None).to_numpy(dtype="datetime64[s]")

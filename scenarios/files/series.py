@@ -121,9 +121,7 @@ def _table_part(sheet: Sheet, replaced: set[str], given: Input) -> _Part | None:
     for column in sheet.columns:
         role = _role_named(column)
         if role in columns:
-            raise InputError(
-                f"{sheet.name} has two columns for {role}: {listed([columns[role], column])}. Keep one."
-            )
+            raise InputError(f"{sheet.name} has two columns for {role}: {listed([columns[role], column])}. Keep one.")
         if role and role not in replaced and (role in REQUIRED or is_numeric(sheet, column)):
             columns[role] = column
         elif role not in replaced and column not in timing.columns and (role or len(sheet.sample(column))):
@@ -134,9 +132,7 @@ def _table_part(sheet: Sheet, replaced: set[str], given: Input) -> _Part | None:
             f"Add it, or set data.{missing[0]}.column=NAME or data.{missing[0]}.path=FILE."
         )
     if ignored := [column for column in ignored if not any(lookup(name, [column]) for name in replaced)]:
-        given.warn(
-            f"{sheet.name}: ignored {listed(ignored)}. A covariate is a column of numbers named forecast_*."
-        )
+        given.warn(f"{sheet.name}: ignored {listed(ignored)}. A covariate is a column of numbers named forecast_*.")
     if not columns:
         return None
     return _convert_part(sheet, timing, columns, publisher, given, in_site_table=True)
@@ -169,9 +165,7 @@ def _role_part(role: str, sheet: Sheet, given: Input) -> _Part:
     if is_pv(role) and fuel and sheet.text(fuel).nunique() > 1:
         names = sheet.text(fuel).unique().tolist()
         if len(solar := named(fuels.SOLAR, names)) != 1:
-            raise InputError(
-                f"{sheet.name} holds several fuels. Set {given.choice('select', solar or names)}."
-            )
+            raise InputError(f"{sheet.name} holds several fuels. Set {given.choice('select', solar or names)}.")
         sheet = sheet.rows((sheet.text(fuel) == solar[0]).to_numpy(dtype=bool))
         given.remark(f"rows with {fuel} {shown(solar[0])}")
     column = column or column_for(role, sheet, numeric, publisher, given)
@@ -223,10 +217,7 @@ def _fuel_part(
         amounts = frame[columns[0]]
         kinds = fuels.classify(sheet.name, labels[np.unique(codes[amounts.notna()])].tolist(), given)
         frame = pd.DataFrame({name: amounts.where(codes == labels.get_loc(name)) for name in kinds})
-    elif (
-        len(units := {"%" if "%" in name or named(r"\bperc", [name]) else power_unit(name) for name in kinds})
-        > 1
-    ):
+    elif len(units := {"%" if "%" in name or named(r"\bperc", [name]) else power_unit(name) for name in kinds}) > 1:
         raise InputError(
             f"{sheet.name}: the fuels are in {len(units)} different units. Keep one set of columns, "
             f"or mark the others as ignore in {given.name('fuels')}."
@@ -280,9 +271,7 @@ def _counts_from_start(stamps: Stamps, timing: Timing, step_s: float) -> bool:
     def misfits(clock: np.ndarray) -> int:
         times, count = np.unique(clock, return_counts=True)
         index = pd.DatetimeIndex(times)
-        skipped = index.tz_localize(
-            timing.zone, ambiguous=np.ones(len(times), bool), nonexistent="NaT"
-        ).isna()
+        skipped = index.tz_localize(timing.zone, ambiguous=np.ones(len(times), bool), nonexistent="NaT").isna()
         doubled = index.tz_localize(timing.zone, ambiguous="NaT", nonexistent="shift_forward").isna()
         return int(skipped.sum() + ((count > np.median(count)) & ~doubled).sum())
 

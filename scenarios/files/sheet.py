@@ -105,9 +105,7 @@ def holds_values(row: Sequence[str]) -> bool:
 
 
 def usual_width(rows: Sequence[Sequence[str]]) -> int:
-    widths = Counter(len(row) for row in rows if holds_values(row)) or Counter(
-        len(row) for row in rows if row
-    )
+    widths = Counter(len(row) for row in rows if holds_values(row)) or Counter(len(row) for row in rows if row)
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
@@ -147,9 +145,7 @@ def find_header(rows: Sequence[Sequence[str]]) -> Header:
 def distinct_names(name: str, names: Sequence[str], width: int) -> list[str]:
     """A name for each of `width` columns, none empty and no two alike."""
     if width > MAX_COLUMNS:
-        raise InputError(
-            f"{name} has more than {MAX_COLUMNS:,} columns, the limit. Keep those that you need."
-        )
+        raise InputError(f"{name} has more than {MAX_COLUMNS:,} columns, the limit. Keep those that you need.")
     result: list[str] = []
     for i in range(width):
         text = names[i] if i < len(names) and names[i] else f"column {i + 1}"

@@ -111,9 +111,7 @@ class Input:
         """What to paste to give `setting` one of `names`, with quotes if any of them needs them."""
         names = list(names)
         quoted = not all(_PLAIN.fullmatch(str(name)) for name in names)
-        return (
-            f"{self.fix(setting, 'NAME', quoted=quoted)}, where NAME is one of {listed(names, longest=200)}"
-        )
+        return f"{self.fix(setting, 'NAME', quoted=quoted)}, where NAME is one of {listed(names, longest=200)}"
 
     def fix_fuels(self, fuels: Iterable[str]) -> str:
         """What to paste to count `fuels` as clean."""
@@ -193,11 +191,7 @@ def _typed(value: object, quoted: bool) -> str:
     """`value` as it is written in an override. Keys cannot be quoted, so odd ones become plain words."""
     if isinstance(value, Mapping):
         keys = (key if _PLAIN.fullmatch(str(key)) else words(key) for key in value)
-        return (
-            "{"
-            + ",".join(f"{k}:{_typed(v, quoted)}" for k, v in zip(keys, value.values(), strict=True))
-            + "}"
-        )
+        return "{" + ",".join(f"{k}:{_typed(v, quoted)}" for k, v in zip(keys, value.values(), strict=True)) + "}"
     if isinstance(value, Sequence) and not isinstance(value, str):
         return "[" + ",".join(_typed(item, quoted) for item in value) + "]"
     text = " ".join(str(value).splitlines()).replace('"', r"\"")

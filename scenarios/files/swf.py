@@ -32,9 +32,7 @@ def read_swf(name: str, data: bytes, class_column: str | None, given: Input) -> 
     if class_column is not None:
         if not (found := lookup(class_column, _LABELS)):
             fix = given.fix("class_column", "queue")
-            raise InputError(
-                f"{name} has no field {shown(class_column)}. Set {fix}, or {', '.join(_LABELS)}."
-            )
+            raise InputError(f"{name} has no field {shown(class_column)}. Set {fix}, or {', '.join(_LABELS)}.")
         fields[_LABELS[found[0]]] = "label"
     fields[17] = "last"
     try:
@@ -48,14 +46,10 @@ def read_swf(name: str, data: bytes, class_column: str | None, given: Input) -> 
             chunksize=500_000,
             low_memory=False,
         )
-        log = pd.concat(chunk.apply(pd.to_numeric, errors="coerce") for chunk in chunks).rename(
-            columns=fields
-        )
+        log = pd.concat(chunk.apply(pd.to_numeric, errors="coerce") for chunk in chunks).rename(columns=fields)
     except ValueError as error:
         reason = " ".join(str(error).split())
-        raise InputError(
-            f"{name} is not in Standard Workload Format ({reason}). Download it again."
-        ) from None
+        raise InputError(f"{name} is not in Standard Workload Format ({reason}). Download it again.") from None
 
     header = dict(re.findall(r"(?m)^\s*; *(\w+): *(\S+)", data[: 2**20].decode(errors="replace")))
     submit = log["submit"].where(log["submit"] >= 0).to_numpy(dtype=float)

@@ -56,9 +56,7 @@ def dated_columns(sheet: Sheet) -> list[str]:
         if not len(cells):
             return False
         if named(TIME_WORDS, [column]):
-            return (
-                looks_dated(cells) | matches(cells, r"[2-7]\d{4}(?:[.,]\d+)?|\d{9,19}(?:\.\d+)?")
-            ).mean() >= 0.5
+            return (looks_dated(cells) | matches(cells, r"[2-7]\d{4}(?:[.,]\d+)?|\d{9,19}(?:\.\d+)?")).mean() >= 0.5
         return (looks_dated(cells) & ~matches(cells, r"[\d.,]{1,9}")).mean() >= 0.5
 
     return [column for column in sheet.columns if dated(column)]
@@ -166,12 +164,8 @@ def _time_cells(sheet: Sheet, publisher: Publisher, given: Input) -> tuple[list[
     if not found and all(parts[:4]):
         year, month, day, hour, *minute = (sheet.text(part[0]) for part in parts if part)
         minutes = minute[0].str.pad(2, fillchar="0") if minute else "00"
-        return [part[0] for part in parts if part], _joined(
-            year, "-", month, "-", day, " ", hour, ":", minutes
-        )
-    undated = (
-        f"; or {given.fix('step_minutes', 5)} if there is none" if given.key.endswith("requests") else ""
-    )
+        return [part[0] for part in parts if part], _joined(year, "-", month, "-", day, " ", hour, ":", minutes)
+    undated = f"; or {given.fix('step_minutes', 5)} if there is none" if given.key.endswith("requests") else ""
     raise InputError(
         f"{sheet.name} has {'several columns' if found else 'no column'} of dates and times. "
         f"Set {given.choice('time_column', found or sheet.columns)}{undated}."
@@ -219,9 +213,7 @@ def _joined(first: pd.Series, *rest: pd.Series | str) -> pd.Series:
     import pyarrow as pa
     from pyarrow import compute
 
-    parts = [
-        pa.scalar(p, pa.large_string()) if isinstance(p, str) else pa.array(p) for p in (first, *rest, "")
-    ]
+    parts = [pa.scalar(p, pa.large_string()) if isinstance(p, str) else pa.array(p) for p in (first, *rest, "")]
     return pd.Series(compute.binary_join_element_wise(*parts), index=first.index, dtype=STRINGS)
 
 

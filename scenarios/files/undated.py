@@ -29,9 +29,7 @@ def read_undated(role: str, given: Input, step_s: float) -> Readings:
             raise InputError(f"{sheet.name} has no values in column {shown(column)}. Export it again.")
         values = values[: np.flatnonzero(~np.isnan(values))[-1] + 1]
         unit = str(given.source.unit or f"{column} {typed_unit or ''}")
-        values, unit = convert(
-            role, Column(sheet, column, values, np.full(len(values), step_s), unit, given), None
-        )
+        values, unit = convert(role, Column(sheet, column, values, np.full(len(values), step_s), unit, given), None)
         given.remark(f"column {shown(column)} ({unit}), a row every {step_s / 60:g} minutes from midnight")
         names.append(sheet.name)
         parts.append(values)

@@ -45,9 +45,7 @@ class Column:
     def refuse_unit(self, allowed: str) -> None:
         """Called when no unit was found, which is an error if the user gave one."""
         if self.unit == str(self.given.source.unit):
-            raise InputError(
-                f"{self.given.name('unit')}={shown(self.unit)} is not known here. Give {allowed}."
-            )
+            raise InputError(f"{self.given.name('unit')}={shown(self.unit)} is not known here. Give {allowed}.")
 
     @property
     def percent(self) -> bool:
@@ -119,9 +117,7 @@ def _pv(column: Column, capacity: float | None) -> tuple[np.ndarray, str]:
             "Use it as forecast_irradiance."
         )
     fix = f"Set {given.fix('capacity', 'X')} to the rated power in the file's unit"
-    if power and re.search(
-        rf"\b{power} (per )?{power[:-1] if power[-1] == 'h' else power}p\b", words(column.unit)
-    ):
+    if power and re.search(rf"\b{power} (per )?{power[:-1] if power[-1] == 'h' else power}p\b", words(column.unit)):
         capacity = capacity or 1  # kW/kWp
     if column.percent:
         values, unit = values / 100, "percent of rated power"
@@ -145,9 +141,7 @@ def _pv(column: Column, capacity: float | None) -> tuple[np.ndarray, str]:
         unit = f"taken as power, over {capacity:g} rated" if capacity else "share of rated power"
         fix += f" or, if it is in percent, set {given.fix('unit', 'percent')}"
     column.refuse(values > PV_MAX, f"is over {PV_MAX:g} times the rated power. {fix}.")
-    column.refuse(
-        values < _NIGHT_DRAW, "is far below zero. Give PV as positive, and leave unknown values empty."
-    )
+    column.refuse(values < _NIGHT_DRAW, "is far below zero. Give PV as positive, and leave unknown values empty.")
     if capacity and len(values) > 48 and 0 < (peak := np.nanmax(values)) < 0.02:
         given.warn(f"{column.sheet.name}: PV never passes {peak:.2%} of the rated power. {fix}.")
     return values.clip(min=0), unit

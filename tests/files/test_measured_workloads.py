@@ -1,5 +1,6 @@
 """Job logs and measured request rates, shifted onto a replay."""
 
+import dataclasses
 import datetime as dt
 import gzip
 
@@ -78,7 +79,7 @@ def test_no_job_is_lost_or_doubled_at_a_clock_change(start, arrivals, save):
 def test_a_repeated_log_starts_again_but_never_becomes_history(save):
     trace = Trace(path=save(LOGS["plain"]), repeat=True, scale=0.1)
     before, *days = calendar("2024-06-01", days=5, history=1)
-    assert trace.demand(before) is None
+    assert (len(trace.demand(before).jobs), trace.demand(before).jobs_known) == (0, False)
     assert [job[2] for job in jobs_of(trace, days)] == [0.4, 120, 0.4, 120, 0.4]
 
 
@@ -108,17 +109,28 @@ def test_a_job_in_two_monthly_exports_runs_once_and_whole(save):
 
 def test_classes_come_from_run_times_or_from_a_column(save):
     rows = [(1, "debug", 2), (1.5, "Batch", 0), (5, "gpu", 1)]
-    path = save(["submit,run_h,width,queue,class", *(f"2020-01-01 00:00,{h},1,{q},{c}" for h, q, c in rows)])
+    path = save(["submit,run_h,width,queue,rank", *(f"2020-01-01 00:00,{h},1,{q},{c}" for h, q, c in rows)])
 
     def classes(**settings):
         return Trace(path=path, **settings).demand(calendar()[0]).jobs.job_class.tolist()
 
     assert classes() == [0, 1, 2]
     assert classes(class_limits_h=[2]) == [0, 0, 1]
-    assert classes(class_column="class") == [2, 0, 1]
+    assert classes(class_column="rank") == [2, 0, 1]
     assert classes(class_column="queue", class_map={"batch": 2, "other": 1}) == [1, 2, 1]
     with pytest.raises(InputError, match=r"'debug', 'gpu'.*workload\.class_map"):
         classes(class_column="queue", class_map={"batch": 2})
+    path.write_text(path.read_text().replace("rank", "Class"))
+    assert classes() == [2, 0, 1]
+
+
+def test_a_log_that_keeps_its_dates_is_history_before_the_replay(save):
+    trace = Trace(path=save(["submit,run_h,width", "2024-05-31 08:00,1,5", "2024-06-01 09:00,2,7"]), keep_dates=True)
+    (today,) = calendar("2024-06-01")
+    yesterday = dataclasses.replace(today, date=dt.date(2024, 5, 31), offset_h=-24)
+    assert [trace.demand(day).jobs.width.tolist() for day in (yesterday, today)] == [[5], [7]]
+    with pytest.raises(InputError, match="does not lead up to 2025-06-01"):
+        trace.describe(calendar("2025-06-01"))
 
 
 @pytest.mark.parametrize(
@@ -182,6 +194,4 @@ def test_requests_keep_their_dates_if_they_hold_the_replay_and_are_shifted_if_no
 def test_an_empty_line_in_an_undated_file_of_several_columns_takes_no_time(save):
     rows = [f"{hour + 2},1" for hour in range(24)]
     path = save(["rate,memory", *rows[:5], "", *rows[5:], "Total,24"])
-    np.testing.assert_allclose(
-        MeasuredRequests(path=path, step_minutes=60).rate(calendar()[0]), np.arange(2, 26)
-    )
+    np.testing.assert_allclose(MeasuredRequests(path=path, step_minutes=60).rate(calendar()[0]), np.arange(2, 26))

@@ -94,9 +94,7 @@ def test_a_meter_total_is_not_taken_for_each_hours_energy(save, refusal):
     assert "running total" in refusal(save(["time,yield kWh", *lines]), "pv", "--capacity", 1000)
 
 
-@pytest.mark.parametrize(
-    ("limits", "cause"), [(Limits(2**20, 10**9), "1 MiB"), (Limits(2**30, 999), "999 rows")]
-)
+@pytest.mark.parametrize(("limits", "cause"), [(Limits(2**20, 10**9), "1 MiB"), (Limits(2**30, 999), "999 rows")])
 def test_limits_hold_after_decompression(limits, cause, save, refusal, monkeypatch):
     monkeypatch.setattr(series, "SERIES_LIMITS", limits)
     assert cause in refusal(save(gzip.compress(f"{T0},0.1\n".encode() * 100_000)), "price")

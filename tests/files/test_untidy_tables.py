@@ -111,9 +111,7 @@ def test_local_stamps_in_any_spelling_cross_both_clock_changes(spelling, start, 
 )
 def test_finer_steps_are_averaged_through_a_clock_change(zone, start, minutes, newest_first, save):
     expected = site(start, 48)
-    fine = expected.reindex(
-        pd.date_range(start, periods=48 * 60 // minutes, freq=f"{minutes}min", tz="UTC")
-    ).ffill()
+    fine = expected.reindex(pd.date_range(start, periods=48 * 60 // minutes, freq=f"{minutes}min", tz="UTC")).ffill()
     fine["price"] += (fine.index.minute - (60 - minutes) / 2) / 1000  # averages to nothing in each hour
     fine = fine.tz_convert(zone).tz_localize(None).rename_axis("time")
     path = save((fine[::-1] if newest_first else fine).to_csv())

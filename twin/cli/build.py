@@ -20,10 +20,21 @@ from twin.site import Battery, Market, Site
 from twin.sizing import Sizing
 
 if TYPE_CHECKING:
+    from scenarios.demand import Jobs
     from twin.contract import Controller
 
 Config = dict[str, Any]
-_DATA_KEYS = ("synthetic", "seed", "table", "dir", "lead_hours", "carbon_known", "pv", "price", "carbon_share")
+_DATA_KEYS = (
+    "synthetic",
+    "seed",
+    "table",
+    "dir",
+    "lead_hours",
+    "carbon_known",
+    "pv",
+    "price",
+    "carbon_share",
+)
 
 
 def resolve(cfg: DictConfig) -> Config:
@@ -115,6 +126,24 @@ def scenario(config: Config) -> scenarios.Scenario:
     )
 
 
+def waiting_jobs(config: Config, scenario: scenarios.Scenario, site: Site) -> Jobs | None:
+    """The jobs in `plan.jobs`. They fall in classes by the workload's rule, if it has one."""
+    from scenarios.waiting import WaitingJobs
+
+    if not (given := _given(_section(config["plan"]["jobs"] or {}, "plan.jobs"))):
+        return None
+    if "path" not in given:
+        raise InputError(f"plan.jobs.{next(iter(given))} needs a file. Set plan.jobs=FILE.")
+    rule = _given({key: value for key, value in config["workload"].items() if key.startswith("class_")})
+    waiting = _typed(WaitingJobs, {"timezone": scenario.timezone, **(rule or {}), **given}, "plan.jobs")
+    if waiting.classes != site.classes:
+        raise InputError(
+            f"site.max_wait_h lists {site.classes} classes. "
+            f"Set plan.jobs.class_limits_h to the {site.classes - 1} run times that part them."
+        )
+    return waiting.at(scenario.first_day)
+
+
 def _workload(settings: Any) -> Any:
     settings = dict(_section(settings, "workload"))
     try:
@@ -122,7 +151,9 @@ def _workload(settings: Any) -> Any:
     except (KeyError, ImportError, ValueError):
         raise InputError("workload._target_ names no class. Choose workload=jobs, steady or trace.") from None
     if "requests" in settings:
-        requests = _given(_section(settings["requests"] or {}, "workload.requests"), "workload.requests")
+        requests = _given(_section(settings["requests"] or {}, "workload.requests"))
+        if requests and "path" not in requests:
+            raise InputError(f"workload.requests.{next(iter(requests))} needs a file. Set workload.requests.path.")
         settings["requests"] = requests and _typed(scenarios.MeasuredRequests, requests, "workload.requests")
     return _typed(kind, settings, "workload")
 
@@ -130,15 +161,12 @@ def _workload(settings: Any) -> Any:
 def _source(value: Any, key: str) -> Any:
     """A file's settings as a `Source`. Constants, typical days and plain paths pass as they are."""
     if isinstance(value, dict):
-        return (given := _given(value, key)) and _typed(scenarios.Source, given, key)
+        return (given := _given(value)) and _typed(scenarios.Source, given, key)
     return value
 
 
-def _given(settings: Config, key: str) -> Config | None:
-    given = {name: value for name, value in settings.items() if value is not None}
-    if given and "path" not in given:
-        raise InputError(f"{key}.{next(iter(given))} is set, but {key}.path is not. Name the file.")
-    return given or None
+def _given(settings: Config) -> Config | None:
+    return {name: value for name, value in settings.items() if value is not None} or None
 
 
 def _section(value: Any, key: str) -> Config:

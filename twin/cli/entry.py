@@ -3,54 +3,49 @@
 from __future__ import annotations
 
 import difflib
+import functools
+import logging
 import os
 import re
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 import hydra
-from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from scenarios.errors import InputError
+from twin.cli.arguments import respell
 from twin.failure import exit_on_failure
 
 CONF = Path(str(files("conf")))
-_PATH_KEY = re.compile(r"[+]*([\w.]*\.(?:path|table|dir|jobs|state|column)|cache_dir)=(.+)", re.DOTALL)
 
 
 def run_command(task: Callable[[DictConfig], None], config_name: str = "config") -> None:
+    @functools.wraps(task)
+    def guarded(cfg: DictConfig) -> None:
+        logging.getLogger("jax").setLevel(logging.WARNING)  # Hydra would show which devices it looked for
+        with _explained():
+            task(cfg)
+
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that Hydra raises its errors, and does not print them
-    # The scenario goes last, so that it wins over the one that an experiment brings.
-    arguments = [_quoted(argument) for argument in sys.argv[1:]]
-    scenarios = [argument for argument in arguments if argument.startswith("+scenario=")]
-    experiments = [argument for argument in arguments if argument.startswith("+experiment=")]
-    ordered = iter(experiments + scenarios)
-    sys.argv[1:] = [next(ordered) if argument in experiments + scenarios else argument for argument in arguments]
+    sys.argv[1:] = respell(sys.argv[1:])
+    with _explained():
+        hydra.main(config_path="pkg://conf", config_name=config_name, version_base="1.3")(guarded)()
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
     with exit_on_failure():
         try:
-            hydra.main(config_path="pkg://conf", config_name=config_name, version_base="1.3")(task)()
+            yield
         except (HydraException, OmegaConfBaseException) as error:
             raise InputError(_explain(error)) from None
-
-
-def _quoted(argument: str) -> str:
-    """Quote a file or column name that Hydra's grammar would refuse, such as `Preise (1).csv`."""
-    if match := _PATH_KEY.fullmatch(argument):
-        try:
-            if not OverridesParser.create().parse_overrides([argument])[0].is_sweep_override():
-                return argument
-            if not os.path.exists(match[2]):
-                return argument
-        except HydraException:
-            pass
-        return "{}='{}'".format(argument.partition("=")[0], match[2].replace("'", r"\'"))
-    return argument
 
 
 def _explain(error: Exception) -> str:

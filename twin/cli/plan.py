@@ -19,17 +19,18 @@ def plan(cfg: DictConfig) -> None:
     config = build.resolve(cfg)
     if not any(override.lstrip("+").startswith("start=") for override in config["overrides"]):
         raise InputError("start is not set. Name the day to plan: start=YYYY-MM-DD.")
+    if "keep_dates" in config["workload"]:  # a job log is the past that tomorrow's work is forecast from
+        config["workload"]["keep_dates"] = True
     site, market = build.site_and_market(config)
     scenario, controller = build.scenario(config), build.controller(config)
 
-    from scenarios.waiting import waiting_jobs
     from twin.simulation import alpha_of
     from twin.tomorrow.output import plan_record, plan_text, save_plan
     from twin.tomorrow.planning import plan_day
     from twin.tomorrow.state import Measured, State
 
     settings, name = config["plan"], build.controller_name(config)
-    jobs = None if settings["jobs"] is None else waiting_jobs(settings["jobs"], scenario)
+    jobs = build.waiting_jobs(config, scenario, site)
     state = State(Path(str(settings["state"])) if settings["state"] else None, scenario)
     now = Measured(battery_kwh=settings["battery_kwh"], jobs=jobs)
     planned = plan_day(scenario, controller, site, market, name, state.log, now)

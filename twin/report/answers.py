@@ -61,11 +61,7 @@ def _card(name: str, question: str, answer: str, *lines: str, tone: str = "plain
 
 def _cost(result: Result) -> Html:
     s = result.summary
-    each = (
-        f", or {s['cost'] / s['load_kwh']:z.3f} for each kWh of load".replace("-", "−")
-        if s["load_kwh"]
-        else ""
-    )
+    each = f", or {s['cost'] / s['load_kwh']:z.3f} for each kWh of load".replace("-", "−") if s["load_kwh"] else ""
     return _card(
         "cost",
         "What did it cost?",

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from twin.report.comparison_charts import close_up, cost_against_risk, frontier, sees_future
+from twin.report.comparison_charts import close_up, cost_against_risk, frontier
 from twin.report.markup import Html, banner, notice, section, tag
 from twin.report.page import Page
 from twin.report.wording import MONEY, amount, count, percent, setting
@@ -121,7 +121,7 @@ def _table(comparison: Comparison) -> Html:
                 ]
 
     add_text("Run", table["run"].tolist())
-    flags = zip(sees_future(table), table["synthetic"] & ~table["synthetic"].all(), strict=True)
+    flags = zip(table["oracle"], table["synthetic"] & ~table["synthetic"].all(), strict=True)
     columns["th.text", "Controller"] = [
         tag(
             "td.text",
@@ -140,13 +140,9 @@ def _table(comparison: Comparison) -> Html:
     else:
         add_figures(_COST)
         if "baseline" in table:
-            columns["th", "Against baseline, with 95% interval"] = [
-                _difference(row) for _, row in table.iterrows()
-            ]
+            columns["th", "Against baseline, with 95% interval"] = [_difference(row) for _, row in table.iterrows()]
         add_figures(_FIGURES)
-    add_figures(
-        {key: form for key, form in _TROUBLES.items() if key == "jobs_late" or table[key].max() >= 0.5}
-    )
+    add_figures({key: form for key, form in _TROUBLES.items() if key == "jobs_late" or table[key].max() >= 0.5})
 
     head = tag("tr", *(tag(kind, tag("button", text), scope="col") for kind, text in columns))
     rows = (tag("tr", *cells) for cells in zip(*columns.values(), strict=True))

@@ -20,10 +20,6 @@ _MOST_SERIES = 16
 _LONGEST_NAME = 56
 
 
-def sees_future(table: pd.DataFrame) -> pd.Series:
-    return table["oracle"].astype(bool) if "oracle" in table else table["controller"].str.lower() == "oracle"
-
-
 def cost_against_risk(comparison: Comparison) -> Figure:
     """A line for each controller across α. Runs that differ in anything else are never joined."""
     table = comparison.table
@@ -50,9 +46,9 @@ def cost_against_risk(comparison: Comparison) -> Figure:
         trace["showlegend"] = all(other["legendrank"] != number for other in traces)
         if alpha[runs.index].duplicated().any():
             trace["mode"] = "markers"
-        if sees_future(runs).all():
+        if runs["oracle"].all():
             trace["marker"] |= {"symbol": "star", "size": 14}
-            if listed[sees_future(table)].nunique() == 1:
+            if listed[table["oracle"]].nunique() == 1:
                 trace["marker"]["color"] = trace["line"]["color"] = fig.INK
         traces.append(trace)
     xaxis = axis("Measured shortfall rate, share of hours", **fig.SHARE_AXIS | {"rangemode": "normal"})
@@ -101,9 +97,7 @@ def frontier(comparison: Comparison) -> Figure:
     picks = table.loc[chosen]
     ring = {"symbol": "circle-open", "size": 22, "color": fig.INK, "line": {"width": 2}}
     place = {"x": picks["cfe_score"].tolist(), "y": picks["total_cost"].tolist()}
-    traces.append(
-        {"name": "Cheapest on target", "mode": "markers", "marker": ring, "hoverinfo": "skip", **place}
-    )
+    traces.append({"name": "Cheapest on target", "mode": "markers", "marker": ring, "hoverinfo": "skip", **place})
     xaxis = axis("Hourly CFE score", **fig.SHARE_AXIS | {"rangemode": "normal"})
     chart = _scatter(traces, xaxis, axis(f"Total cost a year, {MONEY}"))
     if target is not None:
@@ -121,7 +115,7 @@ def frontier(comparison: Comparison) -> Figure:
 
 def _names(table: pd.DataFrame, keys: list[str]) -> pd.Series:
     """Each run's controller, with those of these settings that tell its runs apart."""
-    names = table["controller"].astype(str) + sees_future(table).map({True: " (sees the future)", False: ""})
+    names = table["controller"].astype(str) + table["oracle"].map({True: " (sees the future)", False: ""})
     for key in keys:
         texts = table[key].map(setting)
         telling = (texts != "") & (texts.groupby(table["controller"]).transform("nunique") > 1)
@@ -141,9 +135,7 @@ def _described(name: str, designs: pd.DataFrame) -> list[str]:
 def _series(name: str, number: int, x: pd.Series, y: pd.Series, hover: list[str]) -> Trace:
     lap, colour = divmod(number, len(fig.SERIES_COLOURS))
     style = {"color": fig.SERIES_COLOURS[colour]}
-    short = (
-        name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME // 2]}…{name[-_LONGEST_NAME // 2 :]}"
-    )
+    short = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME // 2]}…{name[-_LONGEST_NAME // 2 :]}"
     return {
         "name": label(short),
         "legendgroup": label(name),

@@ -15,9 +15,7 @@ def tag(name: str, *children: str | None, **attributes: object) -> Html:
     name, *classes = name.split(".")
     given = {"class": " ".join(classes) or None, **attributes}
     opening = "".join(
-        f' {key.replace("_", "-")}="{escape(str(value))}"'
-        for key, value in given.items()
-        if value is not None
+        f' {key.replace("_", "-")}="{escape(str(value))}"' for key, value in given.items() if value is not None
     )
     inner = "".join(child if isinstance(child, Html) else escape(child) for child in children if child)
     return Html(f"<{name}{opening}>" + ("" if name == "input" else f"{inner}</{name}>"))

@@ -74,9 +74,7 @@ def worst_rate(events: np.ndarray, hours: np.ndarray) -> Rate:
     """The highest rate among the columns. The worst of many is high by luck, so they share the tail."""
     columns = events.shape[1]
     rates = [daily_rate(events[:, column], hours[:, column], _TAIL / columns) for column in range(columns)]
-    return Rate(
-        *np.max([[0.0] * 3, *([rate.measured, rate.low, rate.high] for rate in rates)], axis=0).tolist()
-    )
+    return Rate(*np.max([[0.0] * 3, *([rate.measured, rate.low, rate.high] for rate in rates)], axis=0).tolist())
 
 
 def _independent_trials(events: np.ndarray, hours: np.ndarray, rate: float) -> float:

@@ -60,12 +60,8 @@ def _header(title: str, result: Result, clock: Clock) -> Html:
         line.append(f"α = {setup['alpha']:g}")
     if "workload: synthetic" in setup["notes"]:
         line.append("synthetic workload")
-    synthetic = banner(
-        "Synthetic data.", "PV, prices and the grid's mix are generated, and describe no real site."
-    )
-    oracle = banner(
-        "This controller sees the future.", "It is a yardstick: no real site can be run this way."
-    )
+    synthetic = banner("Synthetic data.", "PV, prices and the grid's mix are generated, and describe no real site.")
+    oracle = banner("This controller sees the future.", "It is a yardstick: no real site can be run this way.")
     return tag(
         "header",
         tag("p.kicker", "24/7 carbon-free energy · replay report"),

@@ -56,9 +56,7 @@ class RunCharts:
             "hovertemplate": "%{x|%a %-d %b %Y}, %{y}:00<br>%{z:.1%} carbon-free<extra></extra>",
         }
         if len(clock.dates) == 1:  # plotly would make a lone column a millisecond wide
-            heat["x"] = (
-                (clock.dates.astype("datetime64[h]") + np.array([-12, 12])).astype("M8[m]").astype(str)
-            )
+            heat["x"] = (clock.dates.astype("datetime64[h]") + np.array([-12, 12])).astype("M8[m]").astype(str)
         yaxis = axis("Clock hour", **fig.CLOCK_AXIS)
         return figure([heat], 320, xaxis=self._day_axis(), yaxis=yaxis, hovermode="closest")
 
@@ -83,9 +81,7 @@ class RunCharts:
         panels += [("Load, purchase and import", kw, grid), ("Import beyond the purchase", _floor(kw), short)]
         if battery["kwh"] and battery["kw"]:
             charge_kwh = np.r_[battery["kwh"] * battery["start_share"], hourly["battery_kwh"]]
-            charge = line("Battery charge", self._clock.edges, charge_kwh, fig.BATTERY) | {
-                "showlegend": False
-            }
+            charge = line("Battery charge", self._clock.edges, charge_kwh, fig.BATTERY) | {"showlegend": False}
             panels += [
                 ("Battery power (+ charging)", kw, [steps("Battery", "battery_kw", fig.BATTERY, fill=0.3)]),
                 ("Battery charge", axis("kWh", hoverformat=",.1f", rangemode="tozero"), [charge]),
@@ -141,9 +137,7 @@ class RunCharts:
         daylight = self._hourly["daylight"] > 0
 
         def rate(name: str, happened: pd.Series, among: pd.Series | None, colour: str, **style: Any) -> Trace:
-            part, whole = (
-                np.convolve(clock.table(v).sum(axis=1), window, "valid") for v in (happened, among)
-            )
+            part, whole = (np.convolve(clock.table(v).sum(axis=1), window, "valid") for v in (happened, among))
             trace = line(name, clock.dates[len(window) - 1 :], ratio(part, whole), colour, width=2, **style)
             return trace | {"mode": "lines+markers" if len(part) < 14 else "lines"}
 

@@ -1,0 +1,47 @@
+"""The jobs that are unfinished at a midnight, from a file in any format that a job log may have."""
+
+from __future__ import annotations
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from scenarios.demand import Jobs
+from scenarios.errors import InputError
+from scenarios.files.formats import is_text
+from scenarios.files.opening import JOB_LIMITS, as_utf8, open_files
+from scenarios.trace import Trace
+
+
+@dataclass(frozen=True, kw_only=True)
+class WaitingJobs(Trace):
+    """The fields are the keys under `plan.jobs.`. A job's run time is what it has left."""
+
+    key: ClassVar[str] = "plan.jobs"
+
+    def at(self, date: dt.date) -> Jobs:
+        """Their arrivals are in hours from the start of `date`, so none is positive."""
+        if all(self._lists_none(name, data) for name, data in open_files(self._given, JOB_LIMITS)):
+            return Jobs(np.empty(0), np.empty(0, dtype=int), np.empty(0), np.empty(0))
+        log = self._log
+        if log.skipped:
+            raise InputError(f"{log.name} has records that are no jobs: {log.why_skipped}. Mend or remove them.")
+        clock = pd.DatetimeIndex(np.append(log.clock, np.datetime64(date, "s")))
+        moments = clock.tz_localize(self._given.zone, np.ones(len(clock), dtype=bool), "shift_forward")
+        arrival_h = ((moments[:-1] - moments[-1]) / pd.Timedelta(hours=1)).to_numpy()
+        if arrival_h[-1] > 0:
+            raise InputError(
+                f"{log.name} has a job submitted at {clock[-2]}, after {date} begins. "
+                "List only the jobs that are waiting by then."
+            )
+        return Jobs(arrival_h, self._job_class, log.width, log.run_h)
+
+    def _lists_none(self, name: str, data: bytes) -> bool:
+        """Whether the file is a header alone."""
+        if not is_text(data):
+            return False
+        lines = as_utf8(name, data, self._given).strip().splitlines()
+        return len(lines) <= 1 and not any(field[:1].isdigit() for field in b"".join(lines).split(b","))
