@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-import cvxpy as cp
 import numpy as np
 
+from controllers.modelling import cp
 from twin.site import Battery, Site
 
 Shape = tuple[int, int]

@@ -3,6 +3,7 @@
 defaults:
   - /scenario/paper@_global_
   - _self_
+  - override /controller: amv_cqr  # so that the keys of its forecaster can be set
 
 hydra:
   mode: MULTIRUN

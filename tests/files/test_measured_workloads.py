@@ -1,6 +1,5 @@
 """Job logs and measured request rates, shifted onto a replay."""
 
-import dataclasses
 import datetime as dt
 import gzip
 
@@ -126,8 +125,7 @@ def test_classes_come_from_run_times_or_from_a_column(save):
 
 def test_a_log_that_keeps_its_dates_is_history_before_the_replay(save):
     trace = Trace(path=save(["submit,run_h,width", "2024-05-31 08:00,1,5", "2024-06-01 09:00,2,7"]), keep_dates=True)
-    (today,) = calendar("2024-06-01")
-    yesterday = dataclasses.replace(today, date=dt.date(2024, 5, 31), offset_h=-24)
+    yesterday, today = calendar("2024-06-01", days=1, history=1)
     assert [trace.demand(day).jobs.width.tolist() for day in (yesterday, today)] == [[5], [7]]
     with pytest.raises(InputError, match="does not lead up to 2025-06-01"):
         trace.describe(calendar("2025-06-01"))

@@ -10,6 +10,7 @@ from hydra.errors import HydraException
 
 _INPUT = re.compile(r"(\+*)(data\.(?:pv|price|carbon_share|forecast_\w+)|workload\.requests|plan\.jobs)=(.+)")
 _NAME_KEY = re.compile(r"\+*(?:[\w.]*\.(?:path|table|dir|state|\w*column|sheet)|cache_dir)=(.+)", re.DOTALL)
+_SWEPT_GROUP = re.compile(r"((?:controller|forecaster|workload)=\w+),[\w,]+")
 _NUMBERS = r"[-+\d.eE,\s]+"
 
 
@@ -25,6 +26,9 @@ def respell(arguments: list[str]) -> list[str]:
 
 def _expanded(argument: str) -> list[str]:
     """An input is a group of keys. A typical day replaces the group, and a file is short for its `path`."""
+    if match := _SWEPT_GROUP.fullmatch(argument):
+        # Hydra checks a sweep's other keys against a group's default, unless it is given one of the choices too.
+        return [match[1], argument]
     if not (match := _INPUT.fullmatch(argument)):
         return [argument]
     plus, key, value = match.groups()

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from twin.contract import Controller
 
 Config = dict[str, Any]
+_KEYS = ("alpha", "seed", "timezone", "start", "days", "report", "cache_dir", "data", "site", "market")
 _DATA_KEYS = (
     "synthetic",
     "seed",
@@ -39,9 +40,10 @@ _DATA_KEYS = (
 
 def resolve(cfg: DictConfig) -> Config:
     """The config as plain values, with the names of the groups chosen and the overrides given."""
-    if missing := sorted(OmegaConf.missing_keys(cfg), key=len):
-        raise InputError(f"{missing[0]} is not set. Add {missing[0]}=VALUE; --help has examples.")
-    config: Any = OmegaConf.to_container(cfg, resolve=True)
+    config: Any = OmegaConf.to_container(cfg, resolve=True, throw_on_missing=True)
+    for key in config:  # users may add keys of their own, but a near miss that nothing refers to is a slip
+        if key not in _KEYS and (hint := suggest(key, _KEYS, cutoff=0.8)) and f"${{{key}" not in OmegaConf.to_yaml(cfg):
+            raise InputError(f"{key} is not a config key.{hint}")
     check_number("alpha", config["alpha"], above=0, below=1)
     check_number("seed", config["seed"], least=0, below=2**30, whole=True)
     if config["days"] is not None:

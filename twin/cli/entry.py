@@ -17,19 +17,21 @@ from typing import Any
 import hydra
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
+from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from scenarios.errors import InputError
 from twin.cli.arguments import respell
 from twin.failure import exit_on_failure
 
 CONF = Path(str(files("conf")))
+_LAUNCHER_EXTRAS = {"joblib": "joblib", "ray": "ray", "submitit_local": "slurm", "submitit_slurm": "slurm"}
 
 
 def run_command(task: Callable[[DictConfig], None], config_name: str = "config") -> None:
     @functools.wraps(task)
     def guarded(cfg: DictConfig) -> None:
-        logging.getLogger("jax").setLevel(logging.WARNING)  # Hydra would show which devices it looked for
+        for chatty in ("jax", "numexpr"):  # Hydra would show what hardware they look for
+            logging.getLogger(chatty).setLevel(logging.WARNING)
         with _explained():
             task(cfg)
 
@@ -53,6 +55,8 @@ def _explain(error: Exception) -> str:
     first_line = text.strip().splitlines()[0].rstrip(".")
     if isinstance(error, MissingConfigException) and error.options:
         group, _, name = str(error.missing_cfg_file).rpartition("/")
+        if group == "hydra/launcher" and (extra := _LAUNCHER_EXTRAS.get(name)):
+            return f"{group}={name} is not installed. In the project's folder, run: pip install '.[{extra}]'"
         return f"{group}={name} does not exist.{suggest(name, error.options)} Choose from {', '.join(error.options)}."
     if isinstance(error, OverrideParseException):
         return f"Cannot read the argument {error.override}. Write KEY=VALUE, and quote odd values: \"KEY='VALUE'\"."
@@ -64,13 +68,16 @@ def _explain(error: Exception) -> str:
             return f"A further forecast column takes a plus sign: write +{key}=VALUE."
         hint = suggest(key, [known for known in known_keys() if known != key])
         return f"{key} is not a config key here.{hint} `--cfg job` lists the keys."
+    if match := re.search(r"Missing mandatory value: (\S+)", text):
+        key = error.full_key if isinstance(error, MissingMandatoryValue) else match[1]
+        return f"{key} is not set. Add {key}=VALUE; --help has examples."
     if match := re.search(r"Ambiguous value for argument '(.+)'", text):
         return f"{match[1]} lists several values. Add -m to sweep over them, or write a list as [a,b]."
     return f"{first_line}. See --help."
 
 
-def suggest(word: str, choices: Any) -> str:
-    close = difflib.get_close_matches(word, list(choices), n=1)
+def suggest(word: str, choices: Any, cutoff: float = 0.6) -> str:
+    close = difflib.get_close_matches(word, list(choices), n=1, cutoff=cutoff)
     return f" Did you mean {close[0]}?" if close else ""
 
 

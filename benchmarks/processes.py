@@ -1,0 +1,87 @@
+"""Whole commands, from the interpreter's start to its end. Each figure is the best of a few."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from benchmarks.measure import START, TIMEZONE, Row
+from scenarios import synthetic_table
+
+_DEPENDENCIES = "import clarabel, cvxpy, flax.nnx, hydra, jax, numpy, optax, pandas, simpy"
+_BUSY = "sum(i * i for i in range(60_000_000))"
+
+
+class Usage(NamedTuple):
+    seconds: float
+    megabytes: float
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f} s, {self.megabytes:,.0f} MB"
+
+
+def _python(scratch: Path, *arguments: str, times: int = 3, ok: bool = True) -> Usage:
+    usages = []
+    for _ in range(times):
+        began = time.perf_counter()
+        with (scratch / "log").open("w+") as log:
+            folder = tempfile.mkdtemp(dir=scratch)
+            process = subprocess.Popen([sys.executable, *arguments], cwd=folder, stdout=log, stderr=log)
+            _, status, usage = os.wait4(process.pid, 0)
+            process.returncode = os.waitstatus_to_exitcode(status)
+        if (process.returncode == 0) != ok:
+            raise SystemExit((scratch / "log").read_text())
+        kilobytes = usage.ru_maxrss / (1024 if sys.platform == "darwin" else 1)
+        usages.append(Usage(time.perf_counter() - began, kilobytes / 1024))
+    return min(usages)
+
+
+def _year(site: Path) -> list[str]:
+    period = [f"timezone={TIMEZONE}", f"start={START}", "days=366"]
+    return ["-m", "twin", "+scenario=custom", f"data.table={site}", *period, "controller=amv_cqr", "report=false"]
+
+
+def _against(work: str, ours: Usage, name: str, baseline: Usage, target: str) -> Row:
+    return Row(work, str(ours), f"{name}: {baseline}", f"{ours.seconds / baseline.seconds:.1f}×", target)
+
+
+def year_rows(site: Path, scratch: Path) -> Iterator[Row]:
+    imports = _python(scratch, "-c", _DEPENDENCIES)
+    year = _python(scratch, *_year(site), times=4)  # the first one trains
+    yield _against("A year of `amv_cqr`, model cached", year, "Imports alone", imports, "≤ 4×, under 1 GB")
+    reserve = _python(scratch, *_year(site), "controller=reserve", times=2)
+    yield _against("A year of `reserve`, models cached", reserve, "`amv_cqr`", year, "≤ 6×")
+    for work, argument, ok in (("`--help`", "--help", True), ("A config error", "alpha=2", False)):
+        yield _against(work, _python(scratch, "-m", "twin", argument, ok=ok), "Imports alone", imports, "about 1 s")
+
+
+def scaling_rows(site: Path, scratch: Path) -> Iterator[Row]:
+    year = _python(scratch, *_year(site))
+    busy = _python(scratch, *_year(site), "workload.jobs_per_day=10000", times=2)
+    yield _against("Ten times the jobs", busy, "1,000 a day", year, "≤ 8×, same memory")
+    synthetic_table().frame.to_csv(decade := scratch / "decade.csv")
+    short, long = (
+        _python(scratch, *_year(decade), "start=2016-01-01", f"days={days}", times=2) for days in (328, 3280)
+    )
+    yield _against("Ten times the days, on synthetic data", long, "328 days", short, "≤ 11×")
+
+
+def sweep_rows(site: Path, scratch: Path) -> Iterator[Row]:
+    _python(scratch, *_year(site), "controller=amv_point", "days=1", times=1)  # so that neither sweep trains
+    _python(scratch, *_year(site), "days=1", times=1)
+    runs = ["controller=ro_a,cvar_cc,amv_point,imv_point,amv_cqr,imv_cqr", "alpha=0.2,0.15,0.1,0.05", "-m"]
+    one = _python(scratch, *_year(site), *runs, times=1).seconds
+    two = _python(scratch, *_year(site), "hydra/launcher=joblib", "hydra.launcher.n_jobs=2", *runs, times=1).seconds
+    yield Row("24 years on two workers", f"{two:.0f} s", f"One worker: {one:.0f} s", f"{one / two:.2f}× faster", "1.6×")
+
+    alone = 2 * _python(scratch, "-c", _BUSY).seconds
+    began = time.perf_counter()
+    for process in [subprocess.Popen([sys.executable, "-c", _BUSY]) for _ in range(2)]:
+        process.wait()
+    together = time.perf_counter() - began
+    work = "The machine's limit: two busy loops at once"
+    yield Row(work, f"{together:.1f} s", f"In turn: {alone:.1f} s", f"{alone / together:.2f}× faster")

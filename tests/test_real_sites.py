@@ -1,0 +1,60 @@
+"""Whole years of real data. They take minutes, so only `make test-all` runs them."""
+
+import numpy as np
+import pytest
+from sites import assert_balanced
+
+import controllers
+import twin
+from forecasters import Cnn, Hourly, Mlp
+from scenarios import RandomJobs, Scenario, Steady, load_table
+
+pytestmark = pytest.mark.slow
+PERIODS = {
+    "germany": {"timezone": "Europe/Berlin", "start": "2024-01-01", "days": 366},
+    "gefcom1": {"timezone": "UTC", "start": "2013-07-01", "days": 365},
+    "cambridge": {"timezone": "UTC", "start": "2015-01-01", "days": 1826},
+}
+
+
+@pytest.fixture
+def replay(shared):
+    def replay(name, controller, workload, **options):
+        table = load_table(shared(f"sites/{name}.csv"), timezone=PERIODS[name]["timezone"])
+        result = twin.simulate(Scenario(table=table, workload=workload, **PERIODS[name]), controller, **options)
+        assert_balanced(result)
+        assert result.summary["fallback_days"] == 0
+        assert result.summary["jobs_late"] <= 0.001 * result.summary["jobs_arrived"]
+        return result.summary
+
+    return replay
+
+
+@pytest.mark.parametrize("name", ["germany", "gefcom1"])
+def test_adaptive_keeps_its_promise(replay, name):
+    adaptive = controllers.Robust(controllers.AdaptiveBound(Hourly()), headroom=controllers.Headroom())
+    summary = replay(name, adaptive, RandomJobs())
+    assert 0.085 <= summary["bound_miss_rate_daylight"] <= 0.11
+    assert summary["bound_miss_rate_worst_hour"] <= 0.125
+    assert summary["shortfall_rate"] <= 0.11
+
+
+@pytest.mark.parametrize(("name", "share"), [("germany", 0.8), ("gefcom1", 0.6)])
+def test_reserve_closes_part_of_the_gap_to_the_oracle(replay, name, share):
+    rivals = controllers.Oracle(), controllers.Robust(controllers.ConformalBound(Mlp())), controllers.Reserve(Hourly())
+    oracle, amv_cqr, reserve = (replay(name, controller, Steady()) for controller in rivals)
+    assert reserve["cost"] - oracle["cost"] <= share * (amv_cqr["cost"] - oracle["cost"])
+    assert reserve["shortfall_rate"] <= amv_cqr["shortfall_rate"]
+
+
+def test_the_papers_methods_beat_ro_a_on_the_papers_data(replay):
+    site, schedule = twin.Site(pv_kw=500, battery=twin.Battery(efficiency=1)), controllers.Schedule(lookahead_h=0)
+    bounds = [controllers.PastBound()] + [
+        controllers.ConformalBound(network, 0.1, score, pooling)
+        for network in (Mlp(), Cnn())
+        for score in ("cqr", "point")
+        for pooling in ("average", "hour")
+    ]
+    ro_a, *conformal = (replay("cambridge", controllers.Robust(b, schedule), Steady(), site=site) for b in bounds)
+    np.testing.assert_array_less([summary["planned_cost"] for summary in conformal], ro_a["planned_cost"])
+    np.testing.assert_array_less([summary["violation_rate"] for summary in conformal], 0.1)
