@@ -1,6 +1,5 @@
 """Whole commands, from the interpreter's start to its end. Each figure is the best of a few."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -13,6 +12,13 @@ from benchmarks.measure import START, TIMEZONE, Row
 from scenarios import synthetic_table
 
 _DEPENDENCIES = "import clarabel, cvxpy, flax.nnx, hydra, jax, numpy, optax, pandas, simpy"
+# A child's peak memory starts at its parent's, so a bare interpreter stands between them.
+_METER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+code = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL)
+print(code, time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 _BUSY = "sum(i * i for i in range(60_000_000))"
 
 
@@ -27,16 +33,12 @@ class Usage(NamedTuple):
 def _python(scratch: Path, *arguments: str, times: int = 3, ok: bool = True) -> Usage:
     usages = []
     for _ in range(times):
-        began = time.perf_counter()
-        with (scratch / "log").open("w+") as log:
-            folder = tempfile.mkdtemp(dir=scratch)
-            process = subprocess.Popen([sys.executable, *arguments], cwd=folder, stdout=log, stderr=log)
-            _, status, usage = os.wait4(process.pid, 0)
-            process.returncode = os.waitstatus_to_exitcode(status)
-        if (process.returncode == 0) != ok:
-            raise SystemExit((scratch / "log").read_text())
-        kilobytes = usage.ru_maxrss / (1024 if sys.platform == "darwin" else 1)
-        usages.append(Usage(time.perf_counter() - began, kilobytes / 1024))
+        command = [sys.executable, "-S", "-c", _METER, sys.executable, *arguments]
+        done = subprocess.run(command, cwd=tempfile.mkdtemp(dir=scratch), capture_output=True, text=True)
+        code, seconds, peak = map(float, done.stdout.split())
+        if (code == 0) != ok:
+            raise SystemExit(done.stderr)
+        usages.append(Usage(seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)))
     return min(usages)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import functools
+import gc
 import logging
 import os
 import re
@@ -30,6 +31,7 @@ _LAUNCHER_EXTRAS = {"joblib": "joblib", "ray": "ray", "submitit_local": "slurm",
 def run_command(task: Callable[[DictConfig], None], config_name: str = "config") -> None:
     @functools.wraps(task)
     def guarded(cfg: DictConfig) -> None:
+        gc.set_threshold(100_000)  # a replay makes few cycles, and looking for them takes a tenth of its time
         for chatty in ("jax", "numexpr"):  # Hydra would show what hardware they look for
             logging.getLogger(chatty).setLevel(logging.WARNING)
         with _explained():
