@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
 from sites import ROOT, small_frame
 
 settings.register_profile(

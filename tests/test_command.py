@@ -2,9 +2,9 @@ import json
 
 import pandas as pd
 import pytest
-from sites import assert_balanced, recent, small_scenario
 
 import twin
+from sites import assert_balanced, recent, small_scenario
 from twin.cli.arguments import respell
 
 TROUBLED = ["controller=oracle", "~controller.schedule", "controller._target_=sites.Troubled", "+controller.alpha=0.3"]

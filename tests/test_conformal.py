@@ -6,13 +6,13 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from scipy.optimize import linprog
-from sites import Fixed, small_frame, small_scenario
 
 import controllers
 import forecasters
 import twin
 from forecasters.conformal import Margins, calibration_days, conformal_quantile
 from forecasters.tracking import QuantileTracker
+from sites import Fixed, small_frame, small_scenario
 
 
 @pytest.mark.parametrize(("n", "alpha"), [(4, "0.2"), (9, "0.1"), (9, "0.7"), (10, "0.1"), (19, "0.05"), (60, "0.15")])

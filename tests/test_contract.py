@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from hydra import compose, initialize_config_module
 from hydra.utils import instantiate
-from sites import ROOT, Fixed, small_scenario
 
 import twin
+from sites import ROOT, Fixed, small_scenario
 
 CONTROLLERS = sorted(path.stem for path in (ROOT / "conf" / "controller").glob("*.yaml"))
 

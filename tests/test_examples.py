@@ -1,6 +1,5 @@
-from sites import ROOT, assert_balanced
-
 import twin
+from sites import ROOT, assert_balanced
 
 MY_CONF = ["--config-dir", ROOT / "examples" / "my_conf"]
 

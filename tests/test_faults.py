@@ -6,12 +6,12 @@ from types import SimpleNamespace
 
 import clarabel
 import pytest
-from sites import Fixed, assert_balanced, small_frame, small_scenario
 
 import controllers
 import twin
 from forecasters import Provided
 from scenarios import RandomJobs, Steady
+from sites import Fixed, assert_balanced, small_frame, small_scenario
 
 CONTROLLERS = {
     "amv_cqr": lambda: controllers.Robust(controllers.ConformalBound(Provided())),

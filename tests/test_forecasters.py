@@ -3,12 +3,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from sites import small_frame, small_scenario
 
 import controllers
 import twin
 from forecasters import Cnn, ForecastError, Hourly, Inputs, Mlp, Provided
 from forecasters.cache import cached
+from sites import small_frame, small_scenario
 
 LEVELS = (0.1, 0.9)
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from sites import assert_balanced, small_frame, small_scenario
 
 import controllers
 import twin
 from forecasters import Provided
 from scenarios import RandomJobs
+from sites import assert_balanced, small_frame, small_scenario
 
 
 def adaptive(alpha=0.1):

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from sites import Fixed, Listed, assert_balanced, small_frame, small_scenario
 
 import twin
 from scenarios import RandomJobs, Steady
+from sites import Fixed, Listed, assert_balanced, small_frame, small_scenario
 
 
 def flat(pv=0.0, price=0.1, carbon_share=0.5):

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from sites import assert_balanced
 
 import controllers
 import twin
 from forecasters import Cnn, Hourly, Mlp
 from scenarios import RandomJobs, Scenario, Steady, load_table
+from sites import assert_balanced
 
 pytestmark = pytest.mark.slow
 PERIODS = {

@@ -3,10 +3,10 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 import pytest
-from sites import Fixed, assert_balanced, recent, small_frame, small_scenario
 
 import twin
 from scenarios import InputError, RandomJobs, Steady, synthetic_table
+from sites import Fixed, assert_balanced, recent, small_frame, small_scenario
 
 
 @pytest.mark.parametrize(

@@ -3,12 +3,12 @@ import json
 import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
-from sites import assert_balanced, recent, small_frame, small_scenario
 
 import controllers
 import twin
 from controllers.outlook import Outlook
 from scenarios import RandomJobs
+from sites import assert_balanced, recent, small_frame, small_scenario
 
 
 def solve(case):

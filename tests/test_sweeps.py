@@ -4,10 +4,10 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
-from sites import Fixed, recent, small_scenario
 
 import controllers
 import twin
+from sites import Fixed, recent, small_scenario
 from twin.bootstrap import total_interval
 from twin.comparison import compare
 from twin.tables import comparison_csv

@@ -4,13 +4,13 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from sites import small_frame, small_scenario
 
 import controllers
 import twin
 from forecasters import Provided
 from scenarios import RandomJobs
 from scenarios.waiting import WaitingJobs
+from sites import small_frame, small_scenario
 from twin.tomorrow.planning import plan_day
 from twin.tomorrow.state import Measured, State
 
