@@ -11,11 +11,7 @@ from forecasters.conformal import Margins, Pooling, calibration_days
 from forecasters.inputs import Forecaster, Inputs
 from twin.contract import History, InputError, Observation, check_number
 
-_PROMISED = {
-    "average": "bound_miss_rate",
-    "hour": "bound_miss_rate_worst_hour",
-    "day": "bound_miss_rate_days",
-}
+_PROMISED = {"average": "bound_miss_rate", "hour": "bound_miss_rate_worst_hour", "day": "bound_miss_rate_days"}
 
 
 class Bound(Protocol):
@@ -100,11 +96,7 @@ class ConformalBound:
 
     def _forecast(self, inputs: Inputs) -> tuple[np.ndarray, np.ndarray, np.ndarray | float]:
         forecast = self._model(inputs)
-        return (
-            forecast[..., 0],
-            forecast[..., -1],
-            inputs.envelope() + 0.02 if self._score == "lower" else 1.0,
-        )
+        return forecast[..., 0], forecast[..., -1], inputs.envelope() + 0.02 if self._score == "lower" else 1.0
 
 
 class PastBound:

@@ -42,10 +42,7 @@ class Learner:
             raise InputError(str(error)) from None
 
         def checked(days: Inputs) -> np.ndarray:
-            forecast, shape = (
-                np.asarray(model(days), dtype=float),
-                (len(days), 24, len(self._levels or (None,))),
-            )
+            forecast, shape = np.asarray(model(days), dtype=float), (len(days), 24, len(self._levels or (None,)))
             if forecast.shape != shape or not np.isfinite(forecast).all():
                 raise InputError(
                     f"The forecaster {type(self._forecaster).__name__} must give finite values of shape {shape}, "

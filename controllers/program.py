@@ -47,8 +47,7 @@ class Program:
         tensor = sparse.coo_array(compiled.A)  # its rows run down the matrix's columns, and then down b
         in_b = tensor.row >= rows * columns
         b_map = sparse.coo_array(
-            (tensor.data[in_b], (tensor.row[in_b] - rows * columns, tensor.col[in_b])),
-            (rows, tensor.shape[1]),
+            (tensor.data[in_b], (tensor.row[in_b] - rows * columns, tensor.col[in_b])), (rows, tensor.shape[1])
         )
         self._map = sparse.vstack([sparse.csr_array(compiled.q)[:columns], b_map], format="csr")
         self._columns = columns
@@ -59,10 +58,7 @@ class Program:
                 "This CVXPY compiles the schedule in an unknown way. Install the one in constraints.txt."
             )
 
-        self._no_quadratic, self._matrix = (
-            _as_lists(sparse.csc_array((columns, columns))),
-            _as_lists(data["A"]),
-        )
+        self._no_quadratic, self._matrix = _as_lists(sparse.csc_array((columns, columns))), _as_lists(data["A"])
         self._cones = [clarabel.ZeroConeT(data["dims"].zero), clarabel.NonnegativeConeT(data["dims"].nonneg)]
 
     def solve(self, values: Mapping[str, Any]) -> Solution:

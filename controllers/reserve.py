@@ -45,11 +45,7 @@ class Reserve:
         check_number("controller.shortfall_rate", self._rate, above=0, below=1)
         check_number("controller.paths", paths, least=1, most=100, whole=True)
         self.promise = {"shortfall_rate": self._rate}
-        self._forecast, self._paths, self._schedule = (
-            OnlineForecast(forecaster),
-            paths,
-            schedule or Schedule(),
-        )
+        self._forecast, self._paths, self._schedule = OnlineForecast(forecaster), paths, schedule or Schedule()
         self._programs: dict[tuple[Site, tuple[int, int], bool], Program] = {}
 
     def fit(self, history: History) -> None:
@@ -161,9 +157,7 @@ class Reserve:
         }
         key = site, (paths, hours), buying
         if key not in self._programs:
-            from controllers import (
-                model,
-            )  # CVXPY is slow to import, and bad settings are reported before this
+            from controllers import model  # CVXPY is slow to import, and bad settings are reported before this
 
             self._programs[key] = Program(model.recourse(*key))
         return self._programs[key].solve(values), values

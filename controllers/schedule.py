@@ -44,9 +44,7 @@ class Schedule:
     def _program(self, site: Site, hours: int, directed: bool) -> Program:
         key = site, hours, directed
         if key not in self.programs:
-            from controllers import (
-                model,
-            )  # CVXPY is slow to import, and bad settings are reported before this
+            from controllers import model  # CVXPY is slow to import, and bad settings are reported before this
 
             self.programs[key] = Program(model.day_ahead(*key))
         return self.programs[key]

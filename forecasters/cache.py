@@ -60,10 +60,7 @@ def cached(
 
 def _read(path: Path, shapes: list[tuple[int, ...]]) -> list[np.ndarray] | None:
     try:
-        with (
-            path.open("rb") as file,
-            np.load(file, allow_pickle=False) as entry,
-        ):  # zip checks each array's CRC
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as entry:  # zip checks each array's CRC
             weights = [entry[f"arr_{i}"] for i in range(len(shapes))]
         sound = all(w.shape == shape and np.isfinite(w).all() for w, shape in zip(weights, shapes, strict=True))
     except Exception:  # damage surfaces as almost any error, and each has the same cure

@@ -46,8 +46,7 @@ class Margins:
     ) -> Margins:
         """Conformalised quantile regression, with α/2 on each side."""
         return cls(
-            _pooled_quantile(lower - truth, alpha / 2, pooling),
-            _pooled_quantile(truth - upper, alpha / 2, pooling),
+            _pooled_quantile(lower - truth, alpha / 2, pooling), _pooled_quantile(truth - upper, alpha / 2, pooling)
         )
 
     @classmethod
@@ -58,12 +57,7 @@ class Margins:
 
     @classmethod
     def one_sided(
-        cls,
-        lower: np.ndarray,
-        truth: np.ndarray,
-        alpha: float,
-        pooling: Pooling,
-        scale: np.ndarray | float = 1.0,
+        cls, lower: np.ndarray, truth: np.ndarray, alpha: float, pooling: Pooling, scale: np.ndarray | float = 1.0
     ) -> Margins:
         """All of α below. The margin is in units of `scale`, which `interval` must be given too."""
         return cls(_pooled_quantile((lower - truth) / scale, alpha, pooling), np.array(np.inf))

@@ -42,13 +42,7 @@ class Network:
                 raise ForecastError(f"forecaster.{key}={value} is not allowed. Give a number from 0 to 1.")
 
     def _fit(
-        self,
-        x: np.ndarray,
-        y: np.ndarray,
-        weight: np.ndarray,
-        batches: np.ndarray,
-        levels: Levels,
-        **recipe: Any,
+        self, x: np.ndarray, y: np.ndarray, weight: np.ndarray, batches: np.ndarray, levels: Levels, **recipe: Any
     ) -> Callable[[np.ndarray], np.ndarray]:
         """`x` has its features last. `recipe` gives the fields of a `Recipe` that the settings do not."""
         from forecasters import training  # JAX loads only when a network is needed

@@ -72,13 +72,7 @@ class Recipe:
 
 
 def fit(
-    recipe: Recipe,
-    x: np.ndarray,
-    y: np.ndarray,
-    weight: np.ndarray,
-    batches: np.ndarray,
-    seed: int,
-    cache: Path | None,
+    recipe: Recipe, x: np.ndarray, y: np.ndarray, weight: np.ndarray, batches: np.ndarray, seed: int, cache: Path | None
 ) -> Callable[[np.ndarray], np.ndarray]:
     """Train on the rows that `batches` lists (members × steps × rows), and return the predictor."""
     x, y, weight = (array.astype(np.float32) for array in (x, y, weight))
@@ -98,9 +92,7 @@ def fit(
 
 
 @functools.cache
-def _compiled(
-    recipe: Recipe,
-) -> tuple[list[tuple[int, ...]], Callable[..., jax.Array], Callable[..., jax.Array]]:
+def _compiled(recipe: Recipe) -> tuple[list[tuple[int, ...]], Callable[..., jax.Array], Callable[..., jax.Array]]:
     """The stored weights' shapes, one member's outputs, and the members' sorted mean."""
     graph, state = nnx.split(nnx.eval_shape(lambda: recipe.network(0)))
     leaves, tree = jax.tree.flatten(state)

@@ -36,6 +36,7 @@ def test_help_shows_choices_and_examples_without_heavy_imports(command):
     done = command("-X", "importtime", "-m", "twin", "--help")
     assert all(word in done.stdout for word in ("amv_cqr", "summer", "python -m twin +scenario=custom"))
     assert not any(f" {name}" in done.stderr for name in ("jax", "cvxpy", "pandas"))
+    assert done.stdout == command("-m", "twin", "--help", "seed=0").stdout  # this one is Hydra's own
 
 
 @pytest.mark.parametrize(

@@ -61,10 +61,7 @@ class _Run:
     @classmethod
     def of(cls, name: str, result: Result) -> _Run:
         summary, setup, config = result.summary, result.setup, result.config
-        facts = setup | {
-            "days": summary["days"],
-            "lookahead_h": config.get("schedule", {}).get("lookahead_h", 24),
-        }
+        facts = setup | {"days": summary["days"], "lookahead_h": config.get("schedule", {}).get("lookahead_h", 24)}
         uses_forecaster = "forecaster" in json.dumps(config.get("controller", {}))
         row = {
             "run": name,

@@ -89,11 +89,7 @@ def simulate(
 def review_inputs(scenario: Scenario, site: Site) -> tuple[list[str], list[str]]:
     """Notes and warnings on a scenario's inputs. Raises `InputError` if they cannot run on this site."""
     notes, warnings = scenario.workload.describe(scenario.replay_days)
-    return [*scenario.table.notes, *notes], [
-        *scenario.table.warnings,
-        *warnings,
-        *check_capacity(scenario, site),
-    ]
+    return [*scenario.table.notes, *notes], [*scenario.table.warnings, *warnings, *check_capacity(scenario, site)]
 
 
 def digests(scenario: Scenario) -> dict[str, str]:

@@ -10,14 +10,7 @@ import numpy as np
 import pandas as pd
 
 from scenarios.errors import InputError
-from scenarios.files.sheet import (
-    SAMPLE_ROWS,
-    Sheet,
-    distinct_names,
-    find_header,
-    holds_values,
-    usual_width,
-)
+from scenarios.files.sheet import SAMPLE_ROWS, Sheet, distinct_names, find_header, holds_values, usual_width
 from scenarios.files.source import Input
 from scenarios.files.text import STRINGS, counted
 

@@ -26,10 +26,7 @@ _KINDS = (  # the first that matches decides
     ),
     (r"\bnon renewable", "carbon"),
     (r"\b(other|waste|sonstige)\b.*\b(renewables?|erneuerbare)\b|\brenewable waste", "clean"),
-    (
-        r"\b(biomass|biomasse|biogas|bio|biofuels?|wood|storage|battery|batteries|bat|ps|oes|ues)\b",
-        "clean",
-    ),
+    (r"\b(biomass|biomasse|biogas|bio|biofuels?|wood|storage|battery|batteries|bat|ps|oes|ues)\b", "clean"),
     (_FOSSIL, "carbon"),
     (
         rf"{SOLAR}|\b(wind|wnd|wnb|hydro|hydropower|hydroelectric|water|wat|wasserkraft|pumpspeicher|nuclear|nuc"

@@ -28,11 +28,7 @@ _UNIT_WORDS = {
 }
 _SUFFIX = rf"(time|date|timestamp|datetime|ts|at|utc|in|{'|'.join(_UNIT_WORDS.values())})*"
 # For each field, the names that it goes by, best first, with the spaces taken out.
-_SUBMIT = (
-    "(job)?(submit(ted)?|submission|arrival|arrived?|queued|created)",
-    "(job)?start(ed)?|begin",
-    "time|date",
-)
+_SUBMIT = ("(job)?(submit(ted)?|submission|arrival|arrived?|queued|created)", "(job)?start(ed)?|begin", "time|date")
 _START, _END = ("(job)?start(ed)?|begin",), ("(job)?(end(ed)?|finish(ed)?|completed|completion|stop)",)
 _RUN = ("elapsedraw", "(job)?(run|duration|elapsed|execution|exec)", "wall(clock)?|length")
 _COUNT = "(n|num|numberof|alloc|allocated)?"

@@ -25,17 +25,7 @@ if TYPE_CHECKING:
 
 Config = dict[str, Any]
 _KEYS = ("alpha", "seed", "timezone", "start", "days", "report", "cache_dir", "data", "site", "market")
-_DATA_KEYS = (
-    "synthetic",
-    "seed",
-    "table",
-    "dir",
-    "lead_hours",
-    "carbon_known",
-    "pv",
-    "price",
-    "carbon_share",
-)
+_DATA_KEYS = ("synthetic", "seed", "table", "dir", "lead_hours", "carbon_known", "pv", "price", "carbon_share")
 
 
 def resolve(cfg: DictConfig) -> Config:

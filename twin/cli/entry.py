@@ -37,10 +37,21 @@ def run_command(task: Callable[[DictConfig], None], config_name: str = "config")
         with _explained():
             task(cfg)
 
+    if sys.argv[1:] in (["--help"], ["-h"]):
+        print(_help())
+        return
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that Hydra raises its errors, and does not print them
     sys.argv[1:] = respell(sys.argv[1:])
     with _explained():
         hydra.main(config_path="pkg://conf", config_name=config_name, version_base="1.3")(guarded)()
+
+
+def _help() -> str:
+    """The page that Hydra would print. It takes a second to list the groups, as it copies its store for each."""
+    config = OmegaConf.create({"hydra": {"help": OmegaConf.load(CONF / "hydra" / "help" / "twin.yaml")}})
+    groups = sorted({path.parent for path in CONF.glob("*/*.yaml")})
+    choices = [f"{group.name}: {', '.join(sorted(path.stem for path in group.glob('*.yaml')))}\n" for group in groups]
+    return config.hydra.help.template.replace("$APP_CONFIG_GROUPS", "".join(choices))
 
 
 @contextmanager

@@ -20,11 +20,7 @@ _RATES = {
         "PV fell under its bound",
         "on {} of days at the worst clock hour",
     ),
-    "bound_miss_rate_days": (
-        "PV under its bound, days with a miss",
-        "PV fell under its bound",
-        "on {} of days",
-    ),
+    "bound_miss_rate_days": ("PV under its bound, days with a miss", "PV fell under its bound", "on {} of days"),
     "violation_rate": ("Plan violated, all hours", "The plan was violated", "in {} of hours"),
     "shortfall_rate": ("Purchase fell short, all hours", "The purchase fell short", "in {} of hours"),
 }

@@ -123,12 +123,7 @@ def _table(comparison: Comparison) -> Html:
     add_text("Run", table["run"].tolist())
     flags = zip(table["oracle"], table["synthetic"] & ~table["synthetic"].all(), strict=True)
     columns["th.text", "Controller"] = [
-        tag(
-            "td.text",
-            str(name),
-            tag("small", "sees the future" * oracle),
-            tag("small", "synthetic data" * made),
-        )
+        tag("td.text", str(name), tag("small", "sees the future" * oracle), tag("small", "synthetic data" * made))
         for name, (oracle, made) in zip(table["controller"], flags, strict=True)
     ]
     for key in comparison.settings:

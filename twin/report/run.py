@@ -189,10 +189,7 @@ def _inputs(result: Result) -> Iterator[Html]:
     }
     yield tag("h3", "Data")
     yield bullets(setup["notes"] or [setup["source"]])
-    yield tag(
-        "p.aside",
-        "The warnings are at the top of the page." if setup["warnings"] else "There were no warnings.",
-    )
+    yield tag("p.aside", "The warnings are at the top of the page." if setup["warnings"] else "There were no warnings.")
     yield tag(
         "div.pair",
         tag("div", tag("h3", "Site"), facts(site_facts)),

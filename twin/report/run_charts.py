@@ -109,10 +109,7 @@ class RunCharts:
             ran = drawn("As it ran", f"work_{number}", fig.WORK, not number)
             yaxis = axis("Busy servers", hoverformat=",.0f", rangemode="tozero")
             panels.append((self._class_name(number), yaxis, [arrived, ran]))
-        price, carbon = (
-            drawn("Price", "price", fig.PURCHASE),
-            drawn("Carbon share", "carbon_share", fig.CARBON),
-        )
+        price, carbon = drawn("Price", "price", fig.PURCHASE), drawn("Carbon share", "carbon_share", fig.CARBON)
         panels += [
             (f"Price, {MONEY}", axis("per kWh", hoverformat=".4f", rangemode="tozero"), [price]),
             ("Carbon-based share of the grid", axis("Share", **fig.SHARE_AXIS), [carbon]),

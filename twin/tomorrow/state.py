@@ -71,11 +71,7 @@ class State:
                 }
                 for date, day in sorted(log.measured.items())
             }
-            return vars(log) | {
-                "since": str(log.since),
-                "data_from": str(log.data_from),
-                "measured": measured,
-            }
+            return vars(log) | {"since": str(log.since), "data_from": str(log.data_from), "measured": measured}
 
         if self._path:
             sites = [as_json(log) for log in self._logs]
@@ -92,8 +88,7 @@ def _read(path: Path) -> list[Log]:
     def measured(battery_kwh: float | None, jobs: dict[str, list[float]] | None) -> Measured:
         arrays = {key: np.array(values, int if key == "job_class" else float) for key, values in (jobs or {}).items()}
         return Measured(
-            battery_kwh=None if battery_kwh is None else float(battery_kwh),
-            jobs=Jobs(**arrays) if jobs else None,
+            battery_kwh=None if battery_kwh is None else float(battery_kwh), jobs=Jobs(**arrays) if jobs else None
         )
 
     if not path.exists():
