@@ -84,6 +84,12 @@ def test_the_coverage_study_trains_each_distinct_model_once(sweep, on_small_site
     assert cost["planned_cost"]["cvar_cc"] >= cost["planned_cost"]["ro_a"]
 
 
+def test_controllers_with_their_own_forecasters_make_no_table_with_holes(sweep):
+    done, table = sweep("out", "controller=ro_a,amv_cqr,adaptive")
+    assert table["forecaster"].fillna("").tolist() == ["", "mlp", "hourly"]
+    assert "NaN" not in done.stdout
+
+
 def test_sizing_names_the_cheapest_design_that_reaches_the_target(sweep):
     settings = ["+experiment=sizing", "controller=ro_recent", "site.pv_kw=0,2000,6000", "site.battery.kwh=0,4000"]
     done, table = sweep("out", *settings, "sizing.target_cfe=0.65", "sizing.interest=0.05", "sizing.upkeep=0")

@@ -53,7 +53,8 @@ def comparison_text(comparison: Comparison) -> str:
 
     blocks = [shown.to_string(index=False), " ".join(legend)]
     pairs = table[["controller", *settings]]
-    if len(settings) == 1 and table["controller"].nunique() > 1 and not pairs.duplicated().any():
+    each_pair_once = not pairs.duplicated().any() and len(pairs) == pairs.nunique().prod()
+    if len(settings) == 1 and table["controller"].nunique() > 1 and each_pair_once:
         for key, (title, form) in _PAPER_TABLES.items():
             grid = table.pivot_table(key, settings[0], "controller", sort=False).rename_axis(columns=None)
             blocks.append(

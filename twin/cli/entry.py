@@ -9,6 +9,7 @@ import logging
 import os
 import re
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.resources import files
@@ -32,8 +33,7 @@ def run_command(task: Callable[[DictConfig], None], config_name: str = "config")
     @functools.wraps(task)
     def guarded(cfg: DictConfig) -> None:
         gc.set_threshold(100_000)  # a replay makes few cycles, and looking for them takes a tenth of its time
-        for chatty in ("jax", "numexpr"):  # Hydra would show what hardware they look for
-            logging.getLogger(chatty).setLevel(logging.WARNING)
+        _quieten()  # again, as this may be a launcher's worker
         with _explained():
             task(cfg)
 
@@ -42,8 +42,16 @@ def run_command(task: Callable[[DictConfig], None], config_name: str = "config")
         return
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that Hydra raises its errors, and does not print them
     sys.argv[1:] = respell(sys.argv[1:])
+    _quieten()
     with _explained():
         hydra.main(config_path="pkg://conf", config_name=config_name, version_base="1.3")(guarded)()
+
+
+def _quieten() -> None:
+    for chatty in ("jax", "numexpr"):  # Hydra would show what hardware they look for
+        logging.getLogger(chatty).setLevel(logging.WARNING)
+    # joblib replaces a worker between runs once it has grown by 300 MB, as importing JAX makes it. No run is lost.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
 
 
 def _help() -> str:
