@@ -12,6 +12,7 @@ from forecasters.inputs import Forecaster, Inputs
 from twin.contract import History, InputError, Observation, check_number
 
 _PROMISED = {"average": "bound_miss_rate", "hour": "bound_miss_rate_worst_hour", "day": "bound_miss_rate_days"}
+_MOST_SHARE = 3.0  # a poor forecast may pass 1, but not this
 
 
 class Bound(Protocol):
@@ -21,6 +22,20 @@ class Bound(Protocol):
 
     def lower(self, observation: Observation) -> np.ndarray:
         """The PV to count on in each of the day's hours, as a share of rated power."""
+
+
+def bound_kw(bound: Bound, observation: Observation) -> np.ndarray:
+    """The day's bound in kW. It may be a user's, so it is checked."""
+    share, hours = np.asarray(bound.lower(observation), dtype=float), len(observation.day)
+    if share.shape != (hours,):
+        fault = f"shape {share.shape}. Give one value for each of the day's {hours} hours, as row[day.clock] does"
+    elif not np.isfinite(share).all():
+        fault = "NaN or infinity. Give finite values"
+    elif share.max() > _MOST_SHARE:
+        fault = f"{share.max():g}. Give shares of the rated power, not kW"
+    else:
+        return observation.site.pv_kw * np.maximum(share, 0)
+    raise InputError(f"{type(bound).__name__}.lower() for {observation.day.date} gave {fault}.")
 
 
 def check_alpha(alpha: float) -> float:

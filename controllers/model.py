@@ -77,7 +77,7 @@ def balance(site: Site, need_kw: Any, shape: Shape) -> Part:
         imported + unserved + cp.Parameter(shape, name="pv_kw") >= need_kw,
         imported <= need_kw,
         imported >= 0,
-        imported <= site.grid_kw,
+        imported <= site.most_import_kw,
         unserved >= 0,
     ]
     return imported, constraints, _priced("import_price", imported) + _UNSERVED * cp.sum(unserved)
@@ -104,7 +104,7 @@ def recourse(site: Site, shape: Shape, buy: bool) -> cp.Problem:
     purchase: Any = cp.Parameter((1, shape[1]), name="purchase")
     if buy:
         purchase = cp.Variable((1, shape[1]), name="purchase")
-        constraints += [purchase >= 0, purchase <= site.grid_kw]
+        constraints += [purchase >= 0, purchase <= site.most_import_kw]
         cost += _priced("purchase_price", purchase)
     shortfall = cp.Variable(shape, name="shortfall")
     constraints += [shortfall >= 0, shortfall >= imported - np.ones((shape[0], 1)) @ purchase]

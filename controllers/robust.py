@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from controllers.bounds import Bound, check_alpha
+from controllers.bounds import Bound, bound_kw, check_alpha
 from controllers.load import LoadForecast
 from controllers.online import Pending
 from controllers.outlook import Horizon
@@ -27,7 +27,7 @@ class Headroom:
         errors_kw = site.online_kw(1.0) * load.errors[:, 0]
         start = np.quantile(errors_kw, 1 - self.alpha) if len(errors_kw) else 0.0
         spread_kw = site.online_kw(1.0) * load.spread[0] + 0.1 * site.flexible_kw * np.linalg.norm(load.spread[1:])
-        step = 0.25 * max(spread_kw, 0.005 * site.grid_kw)
+        step = 0.25 * max(spread_kw, 0.005 * site.most_import_kw)
         self._tracker = QuantileTracker(np.full(24, start), self.alpha, 2 * step, least=0.0)
         self._pending = Pending()
 
@@ -54,7 +54,7 @@ class Robust:
 
     def plan(self, observation: Observation) -> Plan:
         site, market = observation.site, observation.market
-        pv_kw = site.pv_kw * self.bound.lower(observation)
+        pv_kw = bound_kw(self.bound, observation)
         outlook = self.schedule.horizon(observation).outlook(observation, pv_kw)
         plan = self.schedule.solve(outlook, site, market)
         if self._headroom:
@@ -76,7 +76,7 @@ class Asap:
 
     def plan(self, observation: Observation) -> Plan:
         site = observation.site
-        pv_kw = site.pv_kw * self._bound.lower(observation)
+        pv_kw = bound_kw(self._bound, observation)
         outlook = Horizon(observation, len(observation.day), 0).outlook(observation, pv_kw)
         plan = run_at_once(outlook, site, observation.market)
         # Every server is on offer, so that a job never waits for the plan's sake.

@@ -10,6 +10,9 @@ import numpy as np
 
 from scenarios.timegrid import LocalDay
 
+STALE_DAYS = 28
+"""A log that ended longer ago says little of today."""
+
 
 @dataclass(frozen=True)
 class Jobs:

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from scenarios.demand import STALE_DAYS
 from scenarios.errors import InputError, check_number
 from scenarios.files.hourly import HOUR_S, fill_short_gaps, phase_s, span, to_hours
 from scenarios.files.series import Readings, read_role
@@ -62,8 +63,7 @@ class MeasuredRequests:
         table = self._by_day[1]
         skipped = self._days_before(day.date - dt.timedelta(days=number))
         if skipped is not None and skipped + number < len(table):
-            rows = self._hours.index.tz_localize(None).get_indexer(day.time, "pad", tolerance="59min")
-            return np.where(rows >= 0, self._hours.to_numpy()[rows], np.nan)
+            return self._on_its_dates(day)
         row = (skipped or 0) + number
         if number < 0 or (row >= len(table) and not self.repeat):
             return np.full(len(day), np.nan)
@@ -89,6 +89,10 @@ class MeasuredRequests:
             f"mean {self._hours.mean():,.6g} a second"
         )
         return [note], list(self._given.warnings)
+
+    def _on_its_dates(self, day: LocalDay) -> np.ndarray:
+        rows = self._hours.index.tz_localize(None).get_indexer(day.time, "pad", tolerance="59min")
+        return np.where(rows >= 0, self._hours.to_numpy()[rows], np.nan)
 
     def _days_before(self, start: dt.date) -> int | None:
         """The whole days of the series before a replay from `start`. None if the series is shifted."""
@@ -140,3 +144,19 @@ class MeasuredRequests:
         if len(table) <= first + last:
             raise InputError(f"{self._readings.name} holds no whole day of requests. Give at least one.")
         return (date[0] + first).item(), table[first : len(table) - last]
+
+
+class PastRequests(MeasuredRequests):
+    """The series that tomorrow's requests are forecast from. It keeps its dates, and may have gaps."""
+
+    def rate(self, day: LocalDay) -> np.ndarray:
+        return self._on_its_dates(day)
+
+    def describe(self, days: Sequence[LocalDay]) -> tuple[list[str], list[str]]:
+        name, planned = self._readings.name, pd.Timestamp(days[-1].time[0], tz="UTC")
+        if self._hours[planned - pd.Timedelta(days=STALE_DAYS) : planned - pd.Timedelta(hours=1)].count() < 24:
+            raise InputError(
+                f"{name} holds {span(self._hours)}, which does not lead up to {days[-1].date}. "
+                f"Give the request rate of at least one of the {STALE_DAYS} days before."
+            )
+        return [f"requests: {name}: {self._readings.about}; {span(self._hours)}"], list(self._given.warnings)

@@ -41,6 +41,8 @@ class Scenario:
     """Whether controllers are told the day's carbon share."""
 
     def __post_init__(self) -> None:
+        if not isinstance(self.table, SiteTable):
+            raise InputError(f"table is a {type(self.table).__name__}. Give load_table(path) or SiteTable(frame).")
         zone(self.timezone)
         read_date("start", self.start)
         check_number("days", self.days, least=1, most=36_600, whole=True)

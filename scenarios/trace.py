@@ -11,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from scenarios.demand import Demand, Jobs, Requests
+from scenarios.demand import STALE_DAYS, Demand, Jobs, Requests
 from scenarios.errors import InputError, check_number
 from scenarios.files.joblog import JobLog, read_log
 from scenarios.files.jobtable import UNITS_S, JobColumns
@@ -21,7 +21,6 @@ from scenarios.timegrid import LocalDay
 from scenarios.workloads import usual_requests
 
 _DAY_S = 86_400
-_STALE_DAYS = 28  # a log that ended longer ago says little of today
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,11 +116,13 @@ class Trace(JobColumns):
         warnings = list(self._given.warnings)
         if skipped:
             warnings.append(f"{log.name}: {counted(skipped, 'record')} skipped: {log.why_skipped}.")
-        if numbers and self.keep_dates and not 0 <= numbers[0] < self._days + _STALE_DAYS:
+        if numbers and self.keep_dates and (numbers[-1] < 0 or numbers[0] >= self._days + STALE_DAYS):
             raise InputError(
                 f"{log.name} runs{dates or ' on no dates'}, which does not lead up to {replayed[0].date}. "
-                "Give a log that does, or replay this one with workload.keep_dates=false."
+                "Give a log that does. A replay, but not a plan, can shift it: workload.keep_dates=false."
             )
+        if numbers and numbers[0] < 0:
+            warnings.append(f"{log.name} begins on {first}, so no job arrives from {replayed[0].date} until then.")
         beyond = [day.date for day, number in zip(replayed, numbers, strict=True) if number >= self._days]
         if len(beyond) > self.keep_dates and not self.repeat:  # a log up to yesterday is all that a plan needs
             warnings.append(
@@ -131,6 +132,11 @@ class Trace(JobColumns):
         if (pause := np.diff(self._seconds, prepend=0)).max() > 60 * _DAY_S:
             row = int(pause.argmax())
             warnings.append(f"{log.name} has no job from {log.clock[row - 1]} to {log.clock[row]}. Check its dates.")
+        if self.requests is None and self.request_scale:
+            warnings.append(
+                "The jobs are from the log, but the request rate is synthetic. "
+                "Give workload.requests.path, or set workload.request_scale=0 for a site with no requests."
+            )
         more_notes, more_warnings = self.requests.describe(days) if self.requests else ([], [])
         return notes + more_notes, warnings + more_warnings
 

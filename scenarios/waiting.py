@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime as dt
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -13,6 +12,7 @@ from scenarios.demand import Jobs
 from scenarios.errors import InputError
 from scenarios.files.formats import is_text
 from scenarios.files.opening import JOB_LIMITS, as_utf8, open_files
+from scenarios.timegrid import LocalDay
 from scenarios.trace import Trace
 
 
@@ -22,19 +22,19 @@ class WaitingJobs(Trace):
 
     key: ClassVar[str] = "plan.jobs"
 
-    def at(self, date: dt.date) -> Jobs:
-        """Their arrivals are in hours from the start of `date`, so none is positive."""
+    def at(self, day: LocalDay) -> Jobs:
+        """Their arrivals are in hours from the start of `day`, so none is positive."""
         if all(self._lists_none(name, data) for name, data in open_files(self._given, JOB_LIMITS)):
             return Jobs(np.empty(0), np.empty(0, dtype=int), np.empty(0), np.empty(0))
         log = self._log
         if log.skipped:
             raise InputError(f"{log.name} has records that are no jobs: {log.why_skipped}. Mend or remove them.")
-        clock = pd.DatetimeIndex(np.append(log.clock, np.datetime64(date, "s")))
-        moments = clock.tz_localize(self._given.zone, np.ones(len(clock), dtype=bool), "shift_forward")
-        arrival_h = ((moments[:-1] - moments[-1]) / pd.Timedelta(hours=1)).to_numpy()
+        clock = pd.DatetimeIndex(log.clock)
+        moments = clock.tz_localize(self._given.zone or "UTC", np.ones(len(clock), dtype=bool), "shift_forward")
+        arrival_h = ((moments - pd.Timestamp(day.time[0], tz="UTC")) / pd.Timedelta(hours=1)).to_numpy()
         if arrival_h[-1] > 0:
             raise InputError(
-                f"{log.name} has a job submitted at {clock[-2]}, after {date} begins. "
+                f"{log.name} has a job submitted at {clock[-1]}, after {day.date} begins. "
                 "List only the jobs that are waiting by then."
             )
         return Jobs(arrival_h, self._job_class, log.width, log.run_h)

@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -52,6 +53,11 @@ def test_help_shows_choices_and_examples_without_heavy_imports(command):
         ("data.table=gone.csv", "gone.csv"),
         ("site.servers=100", "cannot carry its load"),
         ("workload=trace", "workload.path is not set"),
+        ("controller.paths=3", "only with controller=reserve"),
+        ("data.table.timezone=UTC", "data.table={path:FILE,timezone:VALUE}"),
+        ("+sizing.target_cfe=0.9", "+experiment=sizing"),
+        ("workload=3", "Choose from jobs"),
+        ("schedule=3", "a group of keys"),
     ],
 )
 def test_a_mistake_gets_one_line_before_any_training(command, on_small_site, tmp_path, mistake, reason):
@@ -71,6 +77,22 @@ def test_a_typical_day_replaces_a_column(command, on_small_site, tmp_path):
 
 def test_file_names_need_no_quoting():
     assert respell(["data.price=Preise (1).csv"]) == ["data.price.path='Preise (1).csv'"]
+
+
+def test_flags_may_stand_between_settings():
+    assert respell(["days=2", "--config-dir", "mine", "-m", "~seed"]) == [
+        "days=2",
+        "~seed",
+        "--config-dir",
+        "mine",
+        "-m",
+    ]
+
+
+def test_settings_in_numpys_types_are_saved(tmp_path):
+    site = twin.Site(pv_kw=np.int64(700))
+    twin.simulate(small_scenario(days=np.int64(1)), recent(), site=site).save(tmp_path, report=False)
+    assert twin.load(tmp_path).setup["site"]["pv_kw"] == 700
 
 
 def test_a_controller_that_raises_is_reported_with_its_own_traceback(command, on_small_site, tmp_path):

@@ -10,7 +10,7 @@ import pytest
 import controllers
 import twin
 from forecasters import Provided
-from scenarios import RandomJobs, Steady
+from scenarios import RandomJobs, Steady, Trace
 from sites import Fixed, assert_balanced, small_frame, small_scenario
 
 CONTROLLERS = {
@@ -72,6 +72,28 @@ def test_too_much_work_shows_as_late_and_open_jobs(run, workload):
     assert summary["fallback_days"] == 0
     assert result.hourly["servers"].iloc[24:].mean() > 7500
     assert "cannot carry all its flexible work" in result.setup["warnings"][0]
+
+
+def test_a_grid_limit_that_is_never_reached_changes_nothing(run):
+    roomy, endless = (run(grid_kw=limit).summary for limit in (1e4, 1e10))
+    assert (endless["cost"], endless["fallback_days"]) == (roomy["cost"], 0)
+
+
+def test_a_job_wider_than_the_site_is_named_and_no_plan_provides_for_it(run, tmp_path):
+    (tmp_path / "jobs.csv").write_text("submit,run_h,servers\n2023-05-01 08:00,0.1,7000\n2023-05-01 09:00,1,5\n")
+    result = run(workload=Trace(path=tmp_path / "jobs.csv"))
+    assert [result.summary[f"jobs_{state}"] for state in ("done", "open", "late")] == [1, 1, 1]
+    assert result.summary["planned_slack_kwh"] < 0.5
+    warnings = " ".join(result.setup["warnings"])
+    assert "1 job can never start: the widest needs 7,000 servers" in warnings
+    assert "the request rate is synthetic" in warnings
+
+
+@pytest.mark.parametrize(("lower", "fault"), [([500] * 24, "not kW"), ([0] * 23, "24 hours"), ([None] * 24, "NaN")])
+def test_a_users_invalid_bound_is_refused(lower, fault):
+    bound = SimpleNamespace(fit=lambda _: None, lower=lambda _: lower)
+    with pytest.raises(twin.InputError, match=rf"SimpleNamespace\.lower\(\) for 2023-05-01 .*{fault}"):
+        twin.simulate(small_scenario(), controllers.Robust(bound))
 
 
 def test_a_solver_failure_gives_counted_fallback_days(run, monkeypatch):

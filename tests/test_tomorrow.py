@@ -1,3 +1,4 @@
+import dataclasses
 import datetime as dt
 import json
 
@@ -83,11 +84,52 @@ def test_a_damaged_state_file_is_refused_and_kept(call, tmp_path):
 
 def test_a_header_alone_means_that_no_job_waits(call, tmp_path):
     (tmp_path / "jobs.csv").write_text("submit,run_h,servers\n")
-    jobs = WaitingJobs(path=tmp_path / "jobs.csv", timezone="UTC").at(dt.date(2023, 5, 2))
+    jobs = WaitingJobs(path=tmp_path / "jobs.csv", timezone="UTC").at(small_scenario(start="2023-05-02").replay_days[0])
     call("2023-05-01")
     assert len(call("2023-05-02").observation.waiting) > 0
     assert len(call("2023-05-02", jobs=jobs).observation.waiting) == 0
     assert not call("2023-05-03").plan.fallback
+
+
+def test_waiting_jobs_are_aged_from_the_sites_midnight_whatever_their_files_zone(tmp_path):
+    (tmp_path / "jobs.csv").write_text("submit,run_h,servers\n2023-05-01 21:30,1,4\n")
+    day = dataclasses.replace(small_scenario(start="2023-05-02"), timezone="Europe/Berlin").replay_days[0]
+    assert WaitingJobs(path=tmp_path / "jobs.csv", timezone="UTC").at(day).arrival_h.tolist() == [-0.5]
+
+
+def test_plans_made_at_noon_stay_near_the_replays(tmp_path):
+    workload, site = RandomJobs(jobs_per_day=200), twin.Site()
+    replayed = twin.simulate(small_scenario(days=3, workload=workload, lead_hours=12), adaptive()).hourly
+    for day in pd.date_range("2023-05-01", periods=3, tz="UTC"):
+        frame = up_to(str(day.date()))
+        frame.loc[day - pd.Timedelta(hours=12) :, "pv"] = np.nan
+        scenario = small_scenario(frame, start=day.date(), workload=workload, lead_hours=12)
+        state = State(tmp_path / "state.json", scenario)
+        planned = plan_day(scenario, adaptive(), site, twin.Market(), "test", state.log, Measured())
+        state.save()
+    assert planned.observation.battery_kwh == pytest.approx(replayed["battery_kwh"].iloc[47], abs=20)
+    assert planned.plan.purchase_kw.sum() == pytest.approx(replayed["purchase_kw"].iloc[48:].sum(), rel=0.01)
+
+
+def test_requests_and_jobs_up_to_the_day_before_are_the_plans_history(command, on_small_site, tmp_path):
+    """Both files are moving windows, and the requests end at noon."""
+    for day in pd.to_datetime(["2023-05-01", "2023-05-08"], utc=True):
+        hours = pd.date_range(end=day - pd.Timedelta(hours=13), periods=96, freq="h", name="time")
+        pd.Series(1000.0, hours, name="requests").to_csv(tmp_path / "requests.csv")
+        pd.DataFrame({"submit": hours, "run_h": 0.01, "servers": 1}).to_csv(tmp_path / "jobs.csv", index=False)
+        load = ["workload=trace", "workload.path=jobs.csv", "workload.requests.path=requests.csv"]
+        command("-m", "twin.plan", *on_small_site, f"start={day.date()}", *load, "controller=ro_a", "hydra.run.dir=out")
+        # 1,000 servers at 0.18 kW, and a third of their 0.1 kW for work.
+        np.testing.assert_allclose(pd.read_csv(tmp_path / "out" / "plan.csv")["load_kw"], 213.3, atol=0.5)
+
+
+def test_a_new_and_shorter_column_moves_the_start_of_calibration_with_a_warning(call):
+    call("2023-04-05")
+    frame = small_frame().assign(forecast_cloud=0.5)
+    frame.loc[:"2023-03-20", "forecast_cloud"] = np.nan
+    planned = call("2023-05-01", frame)
+    assert planned.since == dt.date(2023, 5, 1)
+    assert "Keep at least 90 days" in planned.warnings[0]
 
 
 def test_the_command_plans_a_long_day_around_the_waiting_jobs(command, tmp_path):

@@ -21,15 +21,16 @@ def check_capacity(scenario: Scenario, site: Site) -> list[str]:
     if workload.classes != site.classes:
         raise InputError(
             f"The workload has {workload.classes} classes, but site.max_wait_h lists {site.classes}. "
-            "Give one wait for each class."
+            "Give one wait for each class, or set the classes by workload.phases_h (for a log: class_limits_h)."
         )
     days = scenario.replay_days[:_SAMPLE_DAYS]
     demands = [workload.demand(day) for day in days]
     clock = np.concatenate([day.clock for day in days])
-    pv_kw = site.pv_kw * np.nan_to_num(scenario.columns["pv"][days[0].rows.start : days[-1].rows.stop])
+    pv_kw = site.pv_kw * scenario.columns["pv"][days[0].rows.start : days[-1].rows.stop]
 
     def average_day(values: np.ndarray) -> np.ndarray:
-        return np.bincount(clock, values, 24) / np.maximum(np.bincount(clock, minlength=24), 1)
+        known = ~np.isnan(values)
+        return np.bincount(clock[known], values[known], 24) / np.maximum(np.bincount(clock[known], minlength=24), 1)
 
     requests = average_day(np.concatenate([demand.requests for demand in demands]))
     needed = requests * site.servers_per_request

@@ -67,7 +67,7 @@ class _Run:
             "run": name,
             "controller": summary["controller"],
             "forecaster": config["choices"]["forecaster"] if uses_forecaster else "",
-            "alpha": config.get("alpha", setup["alpha"]),
+            "alpha": setup["alpha"] or config.get("alpha"),
             "oracle": setup["oracle"],
             "synthetic": summary["synthetic"],
             **{key: summary[key] for key in _FIGURES},

@@ -11,12 +11,13 @@ import numpy as np
 import simpy
 
 from scenarios.demand import Demand
+from scenarios.files.text import counted
 from scenarios.scenario import Scenario
 from scenarios.timegrid import LocalDay
 from twin.contract import Actuals, Controller, History, Observation, Plan, Work
 from twin.guard import Guard
 from twin.plant import Flows, Plant
-from twin.record import Record
+from twin.record import Record, read_only
 from twin.site import Market, Site
 
 
@@ -33,6 +34,7 @@ class Replay:
         self.flows: list[Flows] = []
         self.work: list[list[float]] = []
         self.fallback_days: set[dt.date] = set()
+        self._widest = np.inf if scenario.workload.splittable else site.servers  # the most that requests leave free
 
     def fit(self) -> None:
         self.controller.fit(self._history_before(self.scenario.replay_days[0]))
@@ -50,20 +52,29 @@ class Replay:
         """Play out `day` under the controller or, if one is given, under a fixed `plan`."""
         self.plant.env.run(self.plant.env.process(self._day(day, plan)))
 
+    def warnings(self) -> list[str]:
+        widths = self.plant.pool.waiting(self.plant.hour).width
+        if not (stuck := int((widths > self._widest).sum())):
+            return []
+        return [
+            f"{counted(stuck, 'job')} can never start: the widest needs {widths.max():,.0f} servers, and requests "
+            f"leave {self._widest:,.0f} at most. Lower workload.scale, check the log's width column, or raise "
+            "site.servers."
+        ]
+
     def _history_before(self, day: LocalDay) -> History:
         return self.record.history(day.date, day.rows.start - self.scenario.lead_hours)
 
     def _waiting(self) -> Work:
+        """The unfinished jobs, but for those too wide ever to start: power bought for them would be wasted."""
         waiting = self.plant.pool.waiting(self.plant.hour)
-        for values in vars(waiting).values():
-            values.flags.writeable = False
-        return waiting
+        fits = waiting.width <= self._widest
+        return Work(**{name: read_only(values[fits]) for name, values in vars(waiting).items()})
 
     def _day(self, day: LocalDay, plan: Plan | None) -> Generator[simpy.Event, Any, None]:
         site, record, plant, controller = self.site, self.record, self.plant, self.controller
         demand = self.scenario.workload.demand(day)
-        # A back-test has no gaps. Catching up to tomorrow's plan may, and then the plant sees no PV.
-        pv_kw = site.pv_kw * np.nan_to_num(record["pv"][day.rows])
+        pv_kw = site.pv_kw * record["pv"][day.rows]
         carbon_share = np.nan_to_num(record["carbon_share"][day.rows], nan=1.0)
         adjusts = controller.adjusts and plan is None
         observation = self.observe(day)
@@ -77,11 +88,18 @@ class Replay:
         record.note_demand(day, demand)
         plant.submit(demand.jobs)
 
+        # A back-test has no gaps. Catching up to tomorrow's plan may: such hours go as expected, and teach nothing.
+        unknown = np.isnan(pv_kw + demand.requests)
+        pv_kw = np.where(np.isnan(pv_kw), plan.pv_bound_kw, pv_kw)
+        requests = _or_as_usual(demand.requests, observation)
+        if not self.scenario.workload.splittable:
+            self._widest = site.servers - float(site.online_servers(requests).min())
+
         paid_to_take = self.market.all_in(record["price"][day.rows], carbon_share) < 0
         hours = np.column_stack(
             [
-                site.online_servers(demand.requests),
-                site.online_kw(demand.requests),
+                site.online_servers(requests),
+                site.online_kw(requests),
                 pv_kw,
                 carbon_share,
                 plan.purchase_kw * paid_to_take,
@@ -103,7 +121,7 @@ class Replay:
                     hour=hour,
                     plan=plan,
                     pv_kw=pv,
-                    requests=float(demand.requests[hour]),
+                    requests=float(requests[hour]),
                 )
                 if adjustment := controller.adjust(now):
                     battery_kw, servers = adjustment.battery_kw, adjustment.servers.tolist()
@@ -121,7 +139,7 @@ class Replay:
             self.flows.append(flows)
             self.work.append(work)
             record["shortfall_kw"][row] = max(flows.import_kw - purchase_kw, 0.0)
-        record["shortfall_kw"][day.rows][np.isnan(record["pv"][day.rows])] = np.nan
+        record["shortfall_kw"][day.rows][unknown] = np.nan
         plant.count_finished()
 
     def _actuals(self, demand: Demand, pv_kw: np.ndarray, carbon_share: np.ndarray) -> Actuals:
@@ -132,3 +150,12 @@ class Replay:
             requests=demand.requests.copy(),
             arrivals=Work(**{name: values.copy() for name, values in vars(arrivals).items()}),
         )
+
+
+def _or_as_usual(requests: np.ndarray, observation: Observation) -> np.ndarray:
+    """`requests`, with the clock hour's mean of the last four weeks where one is not known."""
+    if not np.isnan(requests).any():
+        return requests
+    past = observation.history.daily(observation.history.requests, 28)
+    usual = np.nansum(past, axis=0) / np.maximum((~np.isnan(past)).sum(axis=0), 1)
+    return np.where(np.isnan(requests), usual[observation.day.clock], requests)

@@ -45,10 +45,10 @@ class Result:
         run = {"setup": self.setup, "config": self.config, "waits": self.waits.to_dict("list")}
         files = {
             "hourly.csv": _csv(self.hourly),
-            "run.json": json.dumps({"format_version": FORMAT_VERSION, **run}, indent=1),
+            "run.json": json.dumps({"format_version": FORMAT_VERSION, **run}, indent=1, default=_plain),
             "report.html": page,
             FAILURE_FILE: None,
-            "summary.json": json.dumps(self.summary, indent=1),
+            "summary.json": json.dumps(self.summary, indent=1, default=_plain),
         }
         write_files(Path(folder), files)
 
@@ -79,6 +79,11 @@ def load(folder: str | Path) -> Result:
 
 def utc_stamps(time: np.ndarray) -> np.ndarray:
     return np.datetime_as_string(time, unit="s", timezone="UTC")
+
+
+def _plain(value: object) -> object:
+    """Settings that were given from Python may be NumPy's numbers."""
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
 
 
 def _csv(hourly: pd.DataFrame) -> str:

@@ -14,6 +14,7 @@ from scenarios.scenario import Scenario
 from twin.capacity import check_capacity
 from twin.contract import Controller
 from twin.plant import WAIT_BIN_H
+from twin.record import WORKLOAD_HISTORY_DAYS
 from twin.replay import Replay
 from twin.result import FORMAT_VERSION, Result
 from twin.settlement import ledger, totals
@@ -63,7 +64,7 @@ def simulate(
     plan_notes = dict.fromkeys(str(plan.note) for plan in replay.plans if plan.note)
     setup = {
         "source": scenario.table.source,
-        "timezone": scenario.timezone,
+        "timezone": str(scenario.timezone),
         "start": scenario.first_day.isoformat(),
         "lead_hours": scenario.lead_hours,
         "carbon_known": scenario.carbon_known,
@@ -74,7 +75,7 @@ def simulate(
         "market": dataclasses.asdict(market),
         **digests(scenario),
         "notes": notes,
-        "warnings": [*warnings, *plan_notes],
+        "warnings": [*warnings, *replay.warnings(), *plan_notes],
     }
     in_controller = dict(replay.controller.seconds)
     summary["seconds"] = {
@@ -89,7 +90,19 @@ def simulate(
 def review_inputs(scenario: Scenario, site: Site) -> tuple[list[str], list[str]]:
     """Notes and warnings on a scenario's inputs. Raises `InputError` if they cannot run on this site."""
     notes, warnings = scenario.workload.describe(scenario.replay_days)
-    return [*scenario.table.notes, *notes], [*scenario.table.warnings, *warnings, *check_capacity(scenario, site)]
+    warnings = [*scenario.table.warnings, *warnings, *check_capacity(scenario, site), *_unknown_load(scenario)]
+    return [*scenario.table.notes, *notes], warnings
+
+
+def _unknown_load(scenario: Scenario) -> list[str]:
+    """A warning if the first plan has no past requests to go by, as it will then buy far too little."""
+    recent = scenario.history_days[-WORKLOAD_HISTORY_DAYS:]
+    if any(not np.isnan(scenario.workload.demand(day).requests).all() for day in recent):
+        return []
+    return [
+        f"No request rate is known before {scenario.first_day}, so that day is planned with none, and falls short. "
+        "To avoid that, give a dated series that begins earlier."
+    ]
 
 
 def digests(scenario: Scenario) -> dict[str, str]:

@@ -103,6 +103,11 @@ class Site:
         return self.power_kw(1, 1)
 
     @property
+    def most_import_kw(self) -> float:
+        """The grid limit, or all that the site can draw if that is less."""
+        return min(self.grid_kw, self.servers * self.flexible_kw + self.battery.kw)
+
+    @property
     def servers_per_request(self) -> float:
         """The servers that keep one request a second within the latency limit [in2]."""
         return 1 / (self.service_rate - 1 / self.latency_limit_s)

@@ -5,13 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 
+def synthetic_mark(data: bool, notes: list[str]) -> str:
+    return " (synthetic data)" if data else " (synthetic workload)" * ("workload: synthetic" in notes)
+
+
 def summary_text(summary: dict[str, Any], setup: dict[str, Any]) -> str:
     s = summary
     alpha = f" at alpha {setup['alpha']:g}" if setup["alpha"] else ""
-    made_up = "workload: synthetic" in setup["notes"]
-    marks = (
-        " (synthetic data)" if s["synthetic"] else " (synthetic workload)" * made_up
-    ) + " (sees the future)" * setup["oracle"]
+    marks = synthetic_mark(s["synthetic"], setup["notes"]) + " (sees the future)" * setup["oracle"]
     rows = {
         "Cost": f"{s['cost']:,.0f} settled, {s['planned_cost']:,.0f} planned (in the prices' currency)",
         "Load": f"{s['load_kwh']:,.0f} kWh, with {s['carbon_kwh']:,.0f} kWh of carbon-based import",

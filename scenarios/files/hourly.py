@@ -74,10 +74,13 @@ def fill_nights(pv: pd.Series) -> tuple[pd.Series, list[str]]:
     night = dim & ((darkest - first) % 24 < length) & (length <= _LONGEST_NIGHT_H)
     if (night & (length > LONGEST_FILL_H)).sum() < max(len(pv) / 24 / 2, 3):
         return pv, []
-    return pv.mask(_rows_of(pv, night, length), 0), [
-        f"{pv.name} has no values from dusk to dawn on most days. "
-        f"Those {int(length[night].sum()):,} hours count as zero."
-    ]
+    filled = pv.mask(_rows_of(pv, night, length), 0)
+    dusk, dawn = first[night][-1] + 24, (first + length)[night][-1] + 24  # a day after the last whole night
+    if values[-1] < _TWILIGHT_PV and abs(dusk - len(pv)) <= 1:  # the file ends as the logger falls asleep
+        hours = pd.date_range(pv.index[0], periods=dawn, freq="h", name="time", unit="s")
+        filled = filled.reindex(hours, fill_value=0.0)
+    zeros = filled.count() - pv.count()
+    return filled, [f"{pv.name} has no values from dusk to dawn on most days. Those {zeros:,} hours count as zero."]
 
 
 def fill_short_gaps(hours: pd.Series, *, daily: bool) -> tuple[pd.Series, list[str]]:

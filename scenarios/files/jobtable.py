@@ -30,7 +30,8 @@ _SUFFIX = rf"(time|date|timestamp|datetime|ts|at|utc|in|{'|'.join(_UNIT_WORDS.va
 # For each field, the names that it goes by, best first, with the spaces taken out.
 _SUBMIT = ("(job)?(submit(ted)?|submission|arrival|arrived?|queued|created)", "(job)?start(ed)?|begin", "time|date")
 _START, _END = ("(job)?start(ed)?|begin",), ("(job)?(end(ed)?|finish(ed)?|completed|completion|stop)",)
-_RUN = ("elapsedraw", "(job)?(run|duration|elapsed|execution|exec)", "wall(clock)?|length")
+_RUN = ("elapsedraw", "(job)?(run|duration|elapsed|execution|exec)", "length")
+_WALL = ("wall(clock)?",)  # often the time asked for, so a start and an end come first
 _COUNT = "(n|num|numberof|alloc|allocated)?"
 _WIDTH = (
     "width(servers|nodes)?",
@@ -64,6 +65,8 @@ def read_job_table(sheet: Sheet, said: JobColumns, given: Input) -> Records:
     run = _choose(sheet, said.run_column, "run_column", _RUN, given)
     width = _choose(sheet, said.width_column, "width_column", _WIDTH, given)
     start, end, ident = (_usual(sheet, names) for names in (_START, _END, ("jobidraw", "(job)?(id|number)|job")))
+    if run is None and not (start and end):
+        run = _choose(sheet, None, "run_column", _WALL, given)
     if submit is None and len(dated := dated_columns(sheet)) == 1:
         submit = dated[0]
     if submit is None:

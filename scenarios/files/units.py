@@ -13,12 +13,16 @@ from scenarios.files.source import Input
 from scenarios.files.text import named, shown, words
 from scenarios.table import PV_MAX
 
-CLEAN_SHARE = r"carbon free|low carbon|zero carbon|fossil free|non fossil|\b(cfe|clean|renewables?)\b"
-
+_CLEAN = (
+    r"(carbon|fossil|co2|emissions?) ?(free|frei|neutral)|(low|zero) (carbon|emission)|non fossil"
+    r"|\b(cfe|clean|green|res|ee)\b|renewable|erneuerbar|renouvelable|renovable|rinnovabil|(oko|grun)strom"
+)
+_NOT_CLEAN = rf"\b(non|not|nicht) ?({_CLEAN})"
 _PERCENT = r"%|\b(percent|percentage|pct|perc|prozent)\b"
 _SHARE = r"^(share|fraction|pu|p u|1)$"
 _POWER = r"\b([kmg]?w)(h?)\b"
-_CENTS = r"¢|\b(ct|cts|c|cents?|p|pence|gbx|ore|øre|rp|rappen)\b"
+_CENTS = r"\b(ct|cts|(euro?)?cents?|centimes?|snt|pence|gbx|ore|øre|rp|rappen)\b"
+_DEAR_CURRENCY = r"[€£]|\b(eur|euro|usd|gbp|chf)\b"
 _PER_SECOND = {"s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hour": 3600}
 _DEAREST_KWH = 2.0
 """A typical price above this may well be per MWh or in cents."""
@@ -74,12 +78,19 @@ def power_unit(text: str) -> str | None:
 def _price(column: Column) -> tuple[np.ndarray, str]:
     given, values = column.given, column.values
     text = words(re.sub("(?i)([km]wh)", lambda unit: f" {unit[0].lower()} ", column.unit))
+    typical = np.nanmedian(np.abs(values))
     if found := re.search(r"\b[km]wh\b", text):
-        cents = "¢" in column.unit or bool(re.search(rf"({_CENTS})( per| pro| je)? {found[0]}", text))
         per = "MWh" if found[0] == "mwh" else "kWh"
+        dear = per == "kWh" and typical > _DEAREST_KWH
+        cents = "¢" in column.unit or bool(re.search(rf"({_CENTS}|\b[cp])( per| pro| je)? {found[0]}", text))
+        cents = cents or bool(dear and re.search(_CENTS, text))  # away from the kWh, CT may as well be a place
+        if dear and not cents and re.search(_DEAR_CURRENCY, column.unit.lower()):
+            given.warn(
+                f"{column.sheet.name}: column {shown(column.name)} is read as per kWh, and is typically {typical:g}. "
+                f"If it is in cents or per MWh, set {given.fix('unit', 'ct/kWh')} or EUR/MWh."
+            )
         return values / (1000 if per == "MWh" else 1) / (100 if cents else 1), f"{'cents ' * cents}per {per}"
     column.refuse_unit("a price per energy, such as EUR/MWh, EUR/kWh or ct/kWh")
-    typical = np.nanmedian(np.abs(values))
     if typical > _DEAREST_KWH or re.search(r"¢|\b(ct|cents?)\b", column.unit.lower()):
         doubt = f"{column.sheet.name}: column {shown(column.name)} has no unit, and is typically {typical:g}."
         fix = f"{given.fix('unit', 'EUR/MWh')}, or EUR/kWh, or ct/kWh, in any currency."
@@ -91,21 +102,22 @@ def _price(column: Column) -> tuple[np.ndarray, str]:
 
 def _carbon_share(column: Column) -> tuple[np.ndarray, str]:
     given, values = column.given, column.values
-    if given.source.unit is None and re.search(r"intensity|\bk?g ?co ?2|\b[km]wh?\b", words(column.unit)):
+    if given.source.unit is None and re.search(r"intensit|fa[ck]tor|\bk?g ?co ?2|\b[km]wh?\b", words(column.unit)):
         raise InputError(
             f"{column.sheet.name}: column {shown(column.name)} is not a share. Give the carbon-based or "
             "carbon-free share of the grid's generation, or its generation by fuel."
         )
+    said_clean = words(given.source.unit) in ("clean percent", "clean share")
     if column.percent:
         values, unit, fix = values / 100, "percent", "Correct it."
     else:
-        if not re.search(_SHARE, words(column.unit)):
-            column.refuse_unit("percent or share")
+        if not (said_clean or re.search(_SHARE, words(column.unit))):
+            column.refuse_unit("percent or share, or for the carbon-free part clean_percent or clean_share")
         unit, fix = "share", f"If the column is in percent, set {given.fix('unit', 'percent')}."
     column.refuse((values < -1e-6) | (values > 1 + 1e-6), f"is not a {unit} of generation. {fix}")
-    if named(CLEAN_SHARE, [column.name]) and not named("non renewable", [column.name]):
+    if said_clean or (named(_CLEAN, [column.name]) and not named(_NOT_CLEAN, [column.name])):
         return 1 - values.clip(0, 1), f"carbon-free {unit}, so the rest is taken"
-    return values.clip(0, 1), unit
+    return values.clip(0, 1), f"carbon-based {unit}"
 
 
 def _pv(column: Column, capacity: float | None) -> tuple[np.ndarray, str]:
@@ -132,7 +144,7 @@ def _pv(column: Column, capacity: float | None) -> tuple[np.ndarray, str]:
     else:
         if not re.search(_SHARE, words(column.unit)):
             column.refuse_unit("W, kW, MW, Wh, kWh, MWh, percent or share")
-        if capacity and np.median(column.step_s) < 3600 and named("energ|yield|ertrag", [column.name]):
+        if capacity and _may_be_energy(column, capacity):
             raise InputError(
                 f"{column.sheet.name}: column {shown(column.name)} may be power, or energy in each step. "
                 f"Set {given.fix('unit', 'kW')} or {given.fix('unit', 'kWh')}."
@@ -145,6 +157,14 @@ def _pv(column: Column, capacity: float | None) -> tuple[np.ndarray, str]:
     if capacity and len(values) > 48 and 0 < (peak := np.nanmax(values)) < 0.02:
         given.warn(f"{column.sheet.name}: PV never passes {peak:.2%} of the rated power. {fix}.")
     return values.clip(min=0), unit
+
+
+def _may_be_energy(column: Column, capacity: float) -> bool:
+    """Whether a column with no unit may hold each step's energy, where that differs from the power."""
+    step_h = np.median(column.step_s) / 3600
+    fits = np.nanmax(column.values) <= capacity * step_h
+    names = "energ|yield|ertrag" + "|^(?!.*(power|leistung)).*(produ[ck]|generat|erzeug)" * bool(fits)
+    return bool(step_h < 1 and named(names, [column.name]))
 
 
 def _refuse_meter_total(column: Column) -> None:

@@ -155,7 +155,7 @@ def test_a_logger_that_sleeps_at_night_gives_zero_there_but_an_outage_by_day_sta
     logged.iloc[58:63] = np.nan
     table = load_table(pv=save(logged.dropna().to_csv()), price=0.1, carbon_share=0.5)
     expected = site["pv"].mask(logged.isna() & (site["pv"] > 0))
-    np.testing.assert_allclose(table.frame["pv"], expected[6:-6])
+    np.testing.assert_allclose(table.frame["pv"], [*expected[6:], *[0] * 6])  # the last night too
     assert "dusk to dawn" in table.warnings[0]
 
 

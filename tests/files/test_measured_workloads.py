@@ -91,7 +91,7 @@ def test_every_record_is_accounted_for(save):
         swf(5, 90000, 9, 1),
         "6 9",
     ]
-    trace = Trace(path=save(lines))
+    trace = Trace(path=save(lines), request_scale=0)
     (note,), (warning,) = trace.describe(calendar(days=1))
     assert jobs_of(trace, calendar(days=1)) == [(0, 0, 1, 0)]
     assert "6 records read, 4 skipped" in note
@@ -193,3 +193,8 @@ def test_an_empty_line_in_an_undated_file_of_several_columns_takes_no_time(save)
     rows = [f"{hour + 2},1" for hour in range(24)]
     path = save(["rate,memory", *rows[:5], "", *rows[5:], "Total,24"])
     np.testing.assert_allclose(MeasuredRequests(path=path, step_minutes=60).rate(calendar()[0]), np.arange(2, 26))
+
+
+def test_start_and_end_come_before_a_walltime_that_was_only_asked_for(save):
+    path = save(["submit,start,end,walltime,nodes", "2024-01-01 08:00,2024-01-01 09:00,2024-01-01 09:30,24:00:00,4"])
+    assert Trace(path=path).demand(calendar()[0]).jobs.run_h.tolist() == [0.5]

@@ -73,6 +73,7 @@ def test_a_doubt_names_the_flag_that_settles_it(doubt, save, read, refusal):
         (["time,price", f"{T0},0.1", f"{T1},0.1", f"{T2},0.1", "2190-01-01T00:00Z,1"], "price", "100 years"),
         (["time,pv", f"{T0},-0.6"], "pv", "far below zero"),
         (["time,carbon intensity", f"{T0},0.4"], "carbon_share", "is not a share"),
+        (["time,emission_factor", f"{T0},0.4"], "carbon_share", "is not a share"),
         (["time,solar,wind,other", f"{T0},1,2,3"], "carbon_share", "no column that is clearly"),
         (["time,price"], "price", "no rows"),
         (["time,price", f"{T0},", f"{T1},n/a"], "price", "no values"),
@@ -121,3 +122,35 @@ def test_the_command_loads_no_solver_or_network(save):
     assert done.stdout == "time,price\n2024-01-02T00:00:00Z,0.1\n"
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert not loaded & {"jax", "cvxpy", "hydra", "pvlib", "openpyxl"}
+
+
+def test_quarter_hours_of_production_may_be_power_or_energy(save, read, refusal):
+    path = save(["time,Production", *(f"2024-01-02T00:{minute:02}Z,20" for minute in range(0, 60, 15))])
+    assert "--unit kWh" in refusal(path, "pv", "--capacity", 100)
+    assert read(path, "pv", "--capacity", 100, "--unit", "kWh").tolist() == [0.8]
+    assert read(path, "pv", "--capacity", 40).tolist() == [0.5]  # as energy it would be twice the rated power
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "role", "flags", "expected"),
+    [
+        ("green_share", 0.7, "carbon_share", [], 0.3),
+        ("Anteil Erneuerbare (%)", 70, "carbon_share", [], 0.3),
+        ("CO₂-free share", 0.7, "carbon_share", [], 0.3),
+        ("nicht erneuerbar (%)", 70, "carbon_share", [], 0.7),
+        ("non-fossil share", 0.7, "carbon_share", [], 0.3),
+        ("value", 0.7, "carbon_share", [], 0.7),
+        ("value", 70, "carbon_share", ["--unit", "clean_percent"], 0.3),
+        ("value", 0.7, "carbon_share", ["--unit", "clean_share"], 0.3),
+        ("Eurocent/kWh", 25, "price", [], 0.25),
+        ("Preis in ct inkl. MwSt/kWh", 25, "price", [], 0.25),
+        ("CT price ($/kWh)", 0.25, "price", [], 0.25),
+        ("price (JPY/kWh)", 25, "price", [], 25),
+    ],
+)
+def test_a_columns_name_tells_its_unit(name, value, role, flags, expected, save, read):
+    assert read(save([f"time,{name}", f"{T0},{value}"]), role, *flags).tolist() == pytest.approx([expected])
+
+
+def test_euros_per_kwh_that_look_like_cents_get_a_warning(save, read):
+    assert "--unit ct/kWh" in read(save(["time,EUR/kWh", f"{T0},25"]), "price").attrs["said"]

@@ -11,11 +11,13 @@ from hydra.errors import HydraException
 _INPUT = re.compile(r"(\+*)(data\.(?:pv|price|carbon_share|forecast_\w+)|workload\.requests|plan\.jobs)=(.+)")
 _NAME_KEY = re.compile(r"\+*(?:[\w.]*\.(?:path|table|dir|state|\w*column|sheet)|cache_dir)=(.+)", re.DOTALL)
 _SWEPT_GROUP = re.compile(r"((?:controller|forecaster|workload)=\w+),[\w,]+")
+_NUMBERED_GROUP = re.compile(r"(controller|forecaster|workload|\+scenario|\+experiment)=([\d.]+|true|false)")
 _NUMBERS = r"[-+\d.eE,\s]+"
 
 
 def respell(arguments: list[str]) -> list[str]:
-    """Also puts a scenario after an experiment, so that it wins over the one that the experiment brings."""
+    """Also puts flags last, as argparse needs, and a scenario after an experiment, so that it wins over its own."""
+    arguments = sorted(arguments, key=lambda argument: not re.match(r"~|[^-][^=]*=", argument))
     spelled = [_quoted(part) for argument in arguments for part in _expanded(argument)]
     groups = [
         argument for prefix in ("+experiment=", "+scenario=") for argument in spelled if argument.startswith(prefix)
@@ -29,6 +31,8 @@ def _expanded(argument: str) -> list[str]:
     if match := _SWEPT_GROUP.fullmatch(argument):
         # Hydra checks a sweep's other keys against a group's default, unless it is given one of the choices too.
         return [match[1], argument]
+    if match := _NUMBERED_GROUP.fullmatch(argument):  # as text, it gets Hydra's list of choices and not a crash
+        return [f"{match[1]}='{match[2]}'"]
     if not (match := _INPUT.fullmatch(argument)):
         return [argument]
     plus, key, value = match.groups()

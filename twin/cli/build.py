@@ -40,7 +40,9 @@ def resolve(cfg: DictConfig) -> Config:
         check_number("days", config["days"], least=1, whole=True)
     if not isinstance(config["report"], bool | None):
         raise InputError(f"report={config['report']} is not allowed. Give true or false.")
-    for key in config["data"]:
+    for key in ("controller", "forecaster", "schedule"):
+        _section(config[key], key)
+    for key in _section(config["data"], "data"):
         if key not in _DATA_KEYS and not key.startswith("forecast_"):
             raise InputError(f"data.{key} is not a config key.{suggest(key, _DATA_KEYS)}")
     run = HydraConfig.get()
@@ -81,12 +83,13 @@ def controller(config: Config) -> Controller:
         raise ControllerError(f"Controller {name} raised {type(cause).__name__} when built: {cause}") from cause
 
 
-def scenario(config: Config) -> scenarios.Scenario:
+def scenario(config: Config, planning: bool = False) -> scenarios.Scenario:
+    """When `planning`, a measured workload is the past that tomorrow's is forecast from, and keeps its dates."""
     from scenarios.scenario import read_date
     from scenarios.synthetic import TIMEZONE
     from scenarios.timegrid import zone
 
-    data, workload = config["data"], _workload(config["workload"])
+    data, workload = config["data"], _workload(config["workload"], planning)
     columns = {
         role: source
         for role, value in data.items()
@@ -133,11 +136,15 @@ def waiting_jobs(config: Config, scenario: scenarios.Scenario, site: Site) -> Jo
             f"site.max_wait_h lists {site.classes} classes. "
             f"Set plan.jobs.class_limits_h to the {site.classes - 1} run times that part them."
         )
-    return waiting.at(scenario.first_day)
+    return waiting.at(scenario.replay_days[0])
 
 
-def _workload(settings: Any) -> Any:
+def _workload(settings: Any, planning: bool) -> Any:
+    from scenarios.requests import MeasuredRequests, PastRequests
+
     settings = dict(_section(settings, "workload"))
+    if planning and "keep_dates" in settings:
+        settings["keep_dates"] = True
     try:
         kind = get_object(settings.pop("_target_"))
     except (KeyError, ImportError, ValueError):
@@ -146,7 +153,8 @@ def _workload(settings: Any) -> Any:
         requests = _given(_section(settings["requests"] or {}, "workload.requests"))
         if requests and "path" not in requests:
             raise InputError(f"workload.requests.{next(iter(requests))} needs a file. Set workload.requests.path.")
-        settings["requests"] = requests and _typed(scenarios.MeasuredRequests, requests, "workload.requests")
+        series = PastRequests if planning and "step_minutes" not in (requests or {}) else MeasuredRequests
+        settings["requests"] = requests and _typed(series, requests, "workload.requests")
     return _typed(kind, settings, "workload")
 
 
@@ -173,4 +181,8 @@ def _typed(kind: Any, settings: Any, key: str) -> Any:
         for name in _section(settings, key):
             if name not in known:
                 raise InputError(f"{key}.{name} is not a config key.{suggest(name, known)}")
+        for name, parameter in known.items():
+            if parameter.default is parameter.empty and name not in settings:
+                fix = "Add +experiment=sizing" if kind is Sizing else f"Add +{key}.{name}=VALUE"
+                raise InputError(f"{key}.{name} is not set. {fix}.")
     return kind(**settings)

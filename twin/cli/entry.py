@@ -20,12 +20,14 @@ import hydra
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
+from yaml import YAMLError
 
 from scenarios.errors import InputError
 from twin.cli.arguments import respell
 from twin.failure import exit_on_failure
 
 CONF = Path(str(files("conf")))
+_GROUPS = ("controller", "forecaster", "workload")
 _LAUNCHER_EXTRAS = {"joblib": "joblib", "ray": "ray", "submitit_local": "slurm", "submitit_slurm": "slurm"}
 
 
@@ -38,7 +40,8 @@ def run_command(task: Callable[[DictConfig], None], config_name: str = "config")
             task(cfg)
 
     if sys.argv[1:] in (["--help"], ["-h"]):
-        print(_help())
+        with exit_on_failure():
+            print(_help())
         return
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that Hydra raises its errors, and does not print them
     sys.argv[1:] = respell(sys.argv[1:])
@@ -69,6 +72,8 @@ def _explained() -> Iterator[None]:
             yield
         except (HydraException, OmegaConfBaseException) as error:
             raise InputError(_explain(error)) from None
+        except YAMLError as error:
+            raise InputError(f"A config file is not valid YAML: {error}. Correct it.") from None
 
 
 def _explain(error: Exception) -> str:
@@ -87,7 +92,12 @@ def _explain(error: Exception) -> str:
             return f"{key} takes a plus sign: write +{key}=NAME."
         if key.startswith("data.forecast_") and key.split(".")[1] not in OmegaConf.load(CONF / "config.yaml").data:
             return f"A further forecast column takes a plus sign: write +{key}=VALUE."
-        hint = suggest(key, [known for known in known_keys() if known != key])
+        if key.startswith("data.table."):
+            return f"The table's settings make one mapping: write 'data.table={{path:FILE,{key[11:]}:VALUE}}'."
+        keys = list(_known_keys())
+        if owners := sorted({choice for known, choice in keys if known == key and choice}):
+            return f"{key} is a key only with {' or '.join(owners)}. Choose that for every run, or leave the key out."
+        hint = suggest(key, [known for known, _ in keys if known != key])
         return f"{key} is not a config key here.{hint} `--cfg job` lists the keys."
     if match := re.search(r"Missing mandatory value: (\S+)", text):
         key = error.full_key if isinstance(error, MissingMandatoryValue) else match[1]
@@ -102,8 +112,8 @@ def suggest(word: str, choices: Any, cutoff: float = 0.6) -> str:
     return f" Did you mean {close[0]}?" if close else ""
 
 
-def known_keys() -> Iterator[str]:
-    """Every dotted key in the project's own config files."""
+def _known_keys() -> Iterator[tuple[str, str]]:
+    """Every dotted key in the project's own config files, with the choice that brings it, if one does."""
 
     def walk(prefix: str, node: Any) -> Iterator[str]:
         for key, value in node.items() if isinstance(node, dict) else ():
@@ -111,6 +121,8 @@ def known_keys() -> Iterator[str]:
             yield from walk(f"{prefix}{key}.", value)
 
     for path in CONF.glob("**/*.yaml"):
-        group = path.parent.name if path.parent.name in ("controller", "forecaster", "workload") else ""
-        yield from walk(group and f"{group}.", OmegaConf.to_container(OmegaConf.load(path)))
-    yield from ("controller", "forecaster", "workload", "hydra.run.dir", "hydra.sweep.dir")
+        group = path.parent.name
+        prefix = f"{group}." * (group in _GROUPS)
+        choice = "" if path.parent == CONF else f"{'+' * (not prefix)}{group}={path.stem}"
+        yield from ((key, choice) for key in walk(prefix, OmegaConf.to_container(OmegaConf.load(path))))
+    yield from ((key, "") for key in (*_GROUPS, "hydra.run.dir", "hydra.sweep.dir"))

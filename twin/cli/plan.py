@@ -19,10 +19,8 @@ def plan(cfg: DictConfig) -> None:
     config = build.resolve(cfg)
     if not any(override.lstrip("+").startswith("start=") for override in config["overrides"]):
         raise InputError("start is not set. Name the day to plan: start=YYYY-MM-DD.")
-    if "keep_dates" in config["workload"]:  # a job log is the past that tomorrow's work is forecast from
-        config["workload"]["keep_dates"] = True
     site, market = build.site_and_market(config)
-    scenario, controller = build.scenario(config), build.controller(config)
+    scenario, controller = build.scenario(config, planning=True), build.controller(config)
 
     from twin.simulation import alpha_of
     from twin.tomorrow.output import plan_record, plan_text, save_plan

@@ -12,6 +12,7 @@ import pandas as pd
 from scenarios.scenario import Scenario
 from twin.result import utc_stamps
 from twin.storage import write_files
+from twin.text import synthetic_mark
 from twin.tomorrow.planning import DayPlan
 
 FORMAT_VERSION = 1
@@ -84,7 +85,7 @@ def plan_text(record: dict[str, Any]) -> str:
     alpha = f" at alpha {record['alpha']:g}" if record["alpha"] else ""
     lines = [
         f"Plan for {record['date']} in {record['timezone']}, by {record['controller']}{alpha}"
-        + " (synthetic data)" * record["synthetic"],
+        + synthetic_mark(record["synthetic"], record["notes"]),
         shown.to_string(index=False),
         f"Buy {record['purchase_kwh']:,.0f} kWh. The expected cost is {record['expected_cost']:,.2f} with "
         "certificates (in the prices' currency), if nothing falls short.",

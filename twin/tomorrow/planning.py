@@ -18,7 +18,7 @@ from twin.site import Battery, Market, Site
 from twin.tomorrow.state import Log, Measured
 
 _METER_ERROR = 0.1  # of the battery's capacity
-_LEAST_HISTORY = dt.timedelta(days=60)
+_LEAST_HISTORY, _LEAST_CALIBRATION = dt.timedelta(days=60), dt.timedelta(days=30)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -43,10 +43,14 @@ def plan_day(
     warnings = [*_charge_warnings(now.battery_kwh, site.battery), *_history_warnings(scenario)]
     log.measured[date] = now
 
-    since, data_from = log.since, scenario.grid.date[0].item()
-    if data_from > log.data_from:  # the file is a moving window
-        since = max(since, data_from + _LEAST_HISTORY)
-    since = min(since, date)
+    since, data_from = min(log.since, date), scenario.table.whole_days(scenario.timezone)[0]
+    if data_from > log.data_from:  # the file is a moving window, or has a new and shorter column
+        since = min(max(since, data_from + _LEAST_HISTORY), date)
+        if since > log.since and date - since < _LEAST_CALIBRATION:
+            warnings.append(
+                f"The data now begins on {data_from}, so calibration carries on only from {since}. "
+                f"Keep at least {(_LEAST_HISTORY + _LEAST_CALIBRATION).days} days in every column."
+            )
     scenario = dataclasses.replace(scenario, start=since, days=(date - since).days + 1)
     notes, about_inputs = review_inputs(scenario, site)
     replay = Replay(scenario, controller, site, market, name)
@@ -59,7 +63,7 @@ def plan_day(
     _take_over(replay, now)
     observation = replay.observe(today)
     plan = replay.controller.plan(observation)
-    warnings += about_inputs + [plan.note] * bool(plan.note)
+    warnings += about_inputs + replay.warnings() + [plan.note] * bool(plan.note)
     return DayPlan(observation=observation, plan=plan, since=since, notes=notes, warnings=warnings)
 
 

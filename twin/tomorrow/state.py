@@ -38,7 +38,7 @@ class Log:
 
     since: dt.date
     data_from: dt.date
-    """The first day that the data held then."""
+    """The first day that all columns held then."""
     pv_sample: dict[str, float] = field(default_factory=dict)
     """Some recent days' PV yield, by which the site is recognised."""
     measured: dict[dt.date, Measured] = field(default_factory=dict)
@@ -56,7 +56,7 @@ class State:
         self._path, self._logs = path, _read(path) if path else []
         yields = _yields(scenario)
         known = next((log for log in self._logs if log.is_of(yields)), None)
-        self.log = known or Log(since=scenario.first_day, data_from=scenario.grid.date[0].item())
+        self.log = known or Log(since=scenario.first_day, data_from=scenario.table.whole_days(scenario.timezone)[0])
         if known is None:
             self._logs.append(self.log)
         past = [date for date in yields if date < scenario.first_day.isoformat()]
