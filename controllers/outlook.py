@@ -31,6 +31,8 @@ class Outlook:
     cushion: np.ndarray | float = 0.0
     """How far to stay ahead of `must`, because arrivals are uncertain."""
     battery_kwh: float
+    end_kwh: float | None = None
+    """The charge to end the horizon with, if not the present one."""
 
     def parameters(self, site: Site) -> dict[str, Any]:
         """The physical side of `model.operation`. The horizon ends with no work left and the charge restored."""
@@ -43,7 +45,8 @@ class Outlook:
             "free_servers": site.servers - site.online_servers(self.requests),
             "online_kw": site.online_kw(self.requests),
             "pv_kw": self.pv_kw,
-            **dict.fromkeys(("start_kwh", "end_least_kwh", "end_most_kwh"), charge),
+            "start_kwh": charge,
+            **dict.fromkeys(("end_least_kwh", "end_most_kwh"), charge if self.end_kwh is None else self.end_kwh),
         }
 
 
@@ -55,6 +58,8 @@ class Horizon:
         day, site = observation.day, observation.site
         self._day_hours, self._wait = len(day), np.array(site.max_wait_h, dtype=float)
         later = np.arange(hours - len(day))
+        # With no look past midnight, nothing else would make up for charge that a bad day took.
+        self._end_kwh = None if len(later) else site.battery.start_share * site.battery.kwh
         self._clock = np.concatenate([day.clock, later % 24])
         self._source = np.concatenate([np.arange(len(day)), day.by_clock_hour(np.arange(len(day)))[later % 24]])
         dates = np.datetime64(day.date) + np.concatenate([np.zeros(len(day), int), 1 + later // 24])
@@ -86,6 +91,7 @@ class Horizon:
             must=must + must_now,
             cushion=self._cushion[:, : can.shape[-1]],
             battery_kwh=observation.battery_kwh,
+            end_kwh=self._end_kwh,
         )
 
 

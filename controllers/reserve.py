@@ -146,8 +146,6 @@ class Reserve:
             premium[1:] *= _LATER
         if self._schedule.lookahead_h:  # the horizon moves on before its end is reached
             values["end_least_kwh"], values["end_most_kwh"] = 0.0, site.battery.kwh
-        else:
-            values["end_least_kwh"] = values["end_most_kwh"] = site.battery.start_share * site.battery.kwh
         shortfall_price = (sunk + premium) * today
         unit = max((np.abs(all_in) + shortfall_price).max(), 1e-9)
         values |= {

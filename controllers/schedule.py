@@ -17,7 +17,7 @@ from twin.site import NOISE_KW, Market, Site
 @dataclass(kw_only=True)
 class Schedule:
     lookahead_h: int = 24
-    """How far past midnight it looks. With 0, each day finishes its work and restores the battery."""
+    """How far past midnight it looks. With 0, each day finishes its work and ends on the site's starting charge."""
     cushion: float = 1.0
     """How far it stays ahead of deadlines, in standard deviations of the work that arrives within a wait."""
     programs: dict[tuple[Site, int, bool], Program] = field(default_factory=dict, init=False, repr=False)

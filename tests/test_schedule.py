@@ -124,6 +124,17 @@ def test_in_the_papers_setting_the_plant_follows_the_oracle_exactly():
     np.testing.assert_allclose(hourly["battery_kwh"].iloc[23::24], 250, atol=0.01)
 
 
+def test_in_the_papers_setting_charge_that_a_dark_day_took_is_restored():
+    site = twin.Site(pv_kw=500, grid_kw=800, battery=twin.Battery(efficiency=1))
+    frame = small_frame()
+    frame.loc["2023-05-01", "pv"] = 0
+    bound = controllers.Robust(controllers.PastBound(0.5), controllers.Schedule(lookahead_h=0))
+    hourly = twin.simulate(small_scenario(frame, days=2), bound, site=site).hourly
+    left = hourly["battery_kwh"].iloc[23]
+    assert left < 200
+    assert left + hourly["planned_battery_kw"].iloc[24:].sum() == pytest.approx(250, abs=0.01)
+
+
 def test_looking_past_midnight_keeps_charge_for_a_dear_morning():
     frame = small_frame().assign(pv=0.0, price=np.tile([0.5] * 4 + [0.2] * 14 + [0.05] * 6, 130))
     hourly = twin.simulate(small_scenario(frame), recent(), site=twin.Site(grid_kw=2000)).hourly
