@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from controllers.program import Program, Solution
+from controllers.program import Program, Solution, SolverError
 from twin.site import NOISE_KW, Battery
 
 _NEAR_ENOUGH = 0.005  # of the relaxed cost, which no real plan can beat
@@ -41,7 +41,10 @@ def one_way(directed: Program, relaxed: Solution, values: dict[str, Any], batter
         if charging not in solutions:
             caps = np.full((2, len(paid)), float(battery.kw))
             caps[:, paid] *= [charging, np.logical_not(charging)]
-            solutions[charging] = directed.solve(values | {"charge_kw": caps[0], "discharge_kw": caps[1]})
+            try:
+                solutions[charging] = directed.solve(values | {"charge_kw": caps[0], "discharge_kw": caps[1]})
+            except SolverError:  # caps of zero can stall it. The relaxed net changes are a valid last resort
+                solutions[charging] = relaxed | {"cost": np.array(np.inf)}
         return float(solutions[charging]["cost"])
 
     by_net_change = tuple(stored_kwh(relaxed, values)[paid] >= 0)

@@ -7,6 +7,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 import controllers
 import twin
 from controllers.outlook import Outlook
+from controllers.program import Program, SolverError
 from scenarios import RandomJobs
 from sites import assert_balanced, recent, small_frame, small_scenario
 
@@ -133,6 +134,24 @@ def test_in_the_papers_setting_charge_that_a_dark_day_took_is_restored():
     left = hourly["battery_kwh"].iloc[23]
     assert left < 200
     assert left + hourly["planned_battery_kw"].iloc[24:].sum() == pytest.approx(250, abs=0.01)
+
+
+def test_a_stalled_search_for_directions_still_gives_a_plan_that_the_battery_can_follow(monkeypatch):
+    solve, stalled = Program.solve, []
+
+    def stalling(program, values):
+        if "charge_kw" in values:
+            stalled.append(program)
+            raise SolverError("stalled")
+        return solve(program, values)
+
+    monkeypatch.setattr(Program, "solve", stalling)
+    frame = small_frame()
+    frame.loc["2023-05-01 02:00":"2023-05-01 20:00", "price"] = -0.5
+    result = twin.simulate(small_scenario(frame, days=1), controllers.Oracle(), site=twin.Site(grid_kw=3000))
+    assert stalled
+    assert result.summary["fallback_days"] == 0
+    np.testing.assert_allclose(result.hourly["battery_kw"], result.hourly["planned_battery_kw"], atol=0.01)
 
 
 def test_looking_past_midnight_keeps_charge_for_a_dear_morning():
