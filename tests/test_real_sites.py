@@ -1,12 +1,13 @@
 """Whole years of real data. They take minutes, so only `make test-all` runs them."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import controllers
 import twin
 from forecasters import Cnn, Hourly, Mlp
-from scenarios import RandomJobs, Scenario, Steady, load_table
+from scenarios import RandomJobs, Scenario, SiteTable, Steady, load_table
 from sites import assert_balanced
 
 pytestmark = pytest.mark.slow
@@ -39,6 +40,17 @@ def test_adaptive_keeps_its_promise(replay, name):
     assert summary["shortfall_rate"] <= 0.11
 
 
+@pytest.mark.parametrize("name", ["germany", "gefcom1"])
+def test_adaptive_is_within_alpha_a_month_after_a_third_of_the_pv_fails(shared, name):
+    period = PERIODS[name] | {"days": 240}
+    frame = load_table(shared(f"sites/{name}.csv"), timezone=period["timezone"]).frame
+    fault = pd.Timestamp(period["start"], tz=period["timezone"]) + pd.Timedelta(days=150)
+    frame.loc[fault:, "pv"] *= 2 / 3
+    adaptive = controllers.Robust(controllers.AdaptiveBound(Hourly()))
+    later = twin.simulate(Scenario(table=SiteTable(frame), **period), adaptive).hourly[fault + pd.Timedelta(days=30) :]
+    assert 0.05 < (later["pv_kw"] < later["pv_bound_kw"] - 0.01)[later["daylight"] > 0].mean() < 0.11
+
+
 @pytest.mark.parametrize(("name", "share"), [("germany", 0.8), ("gefcom1", 0.6)])
 def test_reserve_closes_part_of_the_gap_to_the_oracle(replay, name, share):
     rivals = controllers.Oracle(), controllers.Robust(controllers.ConformalBound(Mlp())), controllers.Reserve(Hourly())
@@ -55,6 +67,8 @@ def test_the_papers_methods_beat_ro_a_on_the_papers_data(replay):
         for score in ("cqr", "point")
         for pooling in ("average", "hour")
     ]
+    oracle = replay("cambridge", controllers.Oracle(schedule), Steady(), site=site)
     ro_a, *conformal = (replay("cambridge", controllers.Robust(b, schedule), Steady(), site=site) for b in bounds)
     np.testing.assert_array_less([summary["planned_cost"] for summary in conformal], ro_a["planned_cost"])
     np.testing.assert_array_less([summary["violation_rate"] for summary in conformal], 0.1)
+    np.testing.assert_array_less(oracle["cost"], [summary["cost"] for summary in conformal])
