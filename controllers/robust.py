@@ -13,11 +13,14 @@ from controllers.outlook import Horizon
 from controllers.schedule import Schedule, purchase_for, run_at_once
 from forecasters.tracking import QuantileTracker
 from twin.contract import Actuals, History, Observation, Plan
-from twin.site import NOISE_KW
+from twin.site import NOISE_KW, Site
 
 
 class Headroom:
-    """Power to buy beyond the planned load, tracked for each clock hour so that at most α of them fall short."""
+    """Power to buy beyond the planned load, tracked for each clock hour so that at most α of them fall short.
+
+    The thresholds are in units of the load's recent spread, so they keep up with a load that changes or was unknown.
+    """
 
     def __init__(self, alpha: float = 0.1) -> None:
         self.alpha = check_alpha(alpha)
@@ -26,17 +29,21 @@ class Headroom:
         site, load = history.site, LoadForecast(history)
         errors_kw = site.online_kw(1.0) * load.errors[:, 0]
         start = np.quantile(errors_kw, 1 - self.alpha) if len(errors_kw) else 0.0
-        spread_kw = site.online_kw(1.0) * load.spread[0] + 0.1 * site.flexible_kw * np.linalg.norm(load.spread[1:])
-        step = 0.25 * max(spread_kw, 0.005 * site.most_import_kw)
-        self._tracker = QuantileTracker(np.full(24, start), self.alpha, 2 * step, least=0.0)
+        self._tracker = QuantileTracker(np.full(24, start / _spread_kw(load, site)), self.alpha, 0.5, least=0.0)
         self._pending = Pending()
 
-    def kw(self, observation: Observation) -> np.ndarray:
+    def kw(self, observation: Observation, load: LoadForecast) -> np.ndarray:
         history = observation.history
         for _, shortfall_kw in self._pending.settled(history, history.shortfall_kw):
             self._tracker.update(shortfall_kw > NOISE_KW, ~np.isnan(shortfall_kw))
         self._pending.add(history.today, None)
-        return self._tracker.thresholds[observation.day.clock]
+        return _spread_kw(load, observation.site) * self._tracker.thresholds[observation.day.clock]
+
+
+def _spread_kw(load: LoadForecast, site: Site) -> float:
+    """Jobs can wait, so only part of their spread reaches the meter."""
+    kw = np.hypot(site.online_kw(1.0) * load.spread[0], 0.25 * site.flexible_kw * np.linalg.norm(load.spread[1:]))
+    return max(float(kw), 0.005 * site.most_import_kw, NOISE_KW)
 
 
 class Robust:
@@ -55,11 +62,12 @@ class Robust:
     def plan(self, observation: Observation) -> Plan:
         site, market = observation.site, observation.market
         pv_kw = bound_kw(self.bound, observation)
-        outlook = self.schedule.horizon(observation).outlook(observation, pv_kw)
+        horizon = self.schedule.horizon(observation)
+        outlook = horizon.outlook(observation, pv_kw)
         plan = self.schedule.solve(outlook, site, market)
         if self._headroom:
             room_kw = np.maximum(site.grid_kw + pv_kw - plan.load_kw - plan.battery_kw, 0)
-            load_kw = plan.load_kw + np.minimum(self._headroom.kw(observation), room_kw)
+            load_kw = plan.load_kw + np.minimum(self._headroom.kw(observation, horizon.load), room_kw)
             purchase_kw = purchase_for(load_kw + plan.battery_kw, outlook, site, market)
             plan = replace(plan, load_kw=load_kw, purchase_kw=purchase_kw)
         return replace(plan, note=plan.note or getattr(self.bound, "note", ""))

@@ -1,12 +1,13 @@
 """`adaptive` and `reserve` on a made-up site, with its own forecast so that nothing is trained."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import controllers
 import twin
 from forecasters import Provided
-from scenarios import RandomJobs
+from scenarios import RandomJobs, Trace
 from sites import assert_balanced, small_frame, small_scenario
 
 
@@ -32,6 +33,16 @@ def test_adaptive_is_back_on_target_a_month_after_a_third_of_the_pv_fails():
     missed = (hourly["pv_kw"] < hourly["pv_bound_kw"] - 0.01)[hourly["daylight"] > 0]
     assert missed["2023-05-11":"2023-05-12"].mean() > 0.3
     assert 0.05 < missed["2023-06-10":].mean() < 0.13
+
+
+def test_adaptive_keeps_up_with_a_heavy_job_log_that_it_has_no_history_of(tmp_path):
+    rng = np.random.default_rng(0)
+    submit = pd.Timestamp("2020-01-01") + pd.to_timedelta(np.sort(rng.integers(60 * 86_400, size=2400)), "s")
+    log = pd.DataFrame({"submit": submit, "run_h": rng.lognormal(0, 0.7, 2400), "servers": rng.integers(1, 1000, 2400)})
+    log.to_csv(tmp_path / "jobs.csv", index=False)
+    scenario = small_scenario(days=60, workload=Trace(path=tmp_path / "jobs.csv"))
+    short = twin.simulate(scenario, adaptive(), site=twin.Site(grid_kw=2000)).hourly["shortfall_kw"] > 0.01
+    assert short.iloc[15 * 24 :].mean() == pytest.approx(0.1, abs=0.02)
 
 
 def test_reserve_costs_less_than_adaptive_and_keeps_its_rate():
