@@ -70,6 +70,7 @@ class Troubled(Fixed):
     def plan(self, observation):
         if self.seen and self.alpha == 0.3 and Path("trouble").exists():
             if name := Path("trouble").read_text():
+                signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell ignores it in background jobs
                 os.kill(os.getpid(), getattr(signal, name))
             return {}["no such key"]
         return super().plan(observation)

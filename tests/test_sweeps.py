@@ -29,7 +29,9 @@ def sweep(command, on_small_site, tmp_path):
     return sweep
 
 
-@pytest.mark.parametrize("launcher", ["joblib", "submitit_local", "ray"])
+@pytest.mark.parametrize(
+    "launcher", ["joblib", *(pytest.param(name, marks=pytest.mark.slow) for name in ("submitit_local", "ray"))]
+)
 def test_a_launcher_gives_the_serial_results(sweep, launcher):
     settings = {"joblib": ["hydra.launcher.n_jobs=2"], "ray": ["+hydra.launcher.ray.init.num_cpus=2"]}.get(launcher, [])
     options = {}
