@@ -97,7 +97,8 @@ class Trace(JobColumns):
             self._log.run_h[rows][order],
         )
         rate = self.requests.rate(day) if self.requests else usual_requests(day.clock)
-        return Demand(self.request_scale * rate, jobs, jobs_known=number >= 0 and (self.repeat or number < self._days))
+        known = number >= self._seconds[self._stragglers] // _DAY_S and (self.repeat or number < self._days)
+        return Demand(self.request_scale * rate, jobs, bool(known))
 
     def describe(self, days: Sequence[LocalDay]) -> tuple[list[str], list[str]]:
         log = self._log
@@ -128,6 +129,11 @@ class Trace(JobColumns):
             warnings.append(
                 f"{log.name} covers {counted(self._days, 'day')}, so no job arrives from "
                 f"{beyond[0]} on. To start it again there, set workload.repeat=true."
+            )
+        if self._stragglers and not self.keep_dates:
+            warnings.append(
+                f"{log.name} has only {counted(self._stragglers, 'job')} before {log.clock[self._stragglers]}, so the "
+                "replay's first days are nearly empty. Remove those rows, or set workload.keep_dates=true."
             )
         if (pause := np.diff(self._seconds, prepend=0)).max() > 60 * _DAY_S:
             row = int(pause.argmax())
@@ -163,6 +169,12 @@ class Trace(JobColumns):
         """Each job's submission, since the log's first midnight."""
         clock = self._log.clock
         return (clock - clock[0].astype("datetime64[D]")).astype(np.int64)
+
+    @cached_property
+    def _stragglers(self) -> int:
+        """How many jobs lie days before the rest. An export of a period also lists those that waited into it."""
+        pauses = np.diff(self._seconds[: len(self._seconds) // 50 + 1])
+        return int(np.flatnonzero(pauses > 3 * _DAY_S).max(initial=-1)) + 1
 
     @property
     def _days(self) -> int:

@@ -13,7 +13,7 @@ from scenarios.errors import InputError, check_number
 from scenarios.timegrid import LocalDay
 
 _CLASS_WORK = 333.0  # server-hours an hour
-_WIDEST_JOB = 256  # servers
+_WIDEST_JOB = 256  # servers, at a scale of 1
 _WEEK = np.array([1.06, 1.06, 1.06, 1.06, 1.06, 0.85, 0.85])  # Monday first; the mean is 1
 
 
@@ -100,6 +100,6 @@ class RandomJobs(_Shaped):
         relative_size = rng.lognormal(-0.5, 1.0, len(hour))  # the mean is 1
         size = self.scale * mean_size * relative_size
         wanted_h = 0.75 * np.sqrt(relative_size) * rng.lognormal(0, 0.4, len(hour))
-        width = np.clip(np.rint(size / wanted_h), 1, _WIDEST_JOB)
+        width = np.clip(np.rint(size / wanted_h), 1, np.rint(_WIDEST_JOB * max(self.scale, 1)))
         order = np.argsort(arrival)
         return Demand(requests, Jobs(arrival[order], job_class[order], width[order], (size / width)[order]))

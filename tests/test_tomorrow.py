@@ -9,11 +9,11 @@ import pytest
 import controllers
 import twin
 from forecasters import Provided
-from scenarios import RandomJobs
+from scenarios import RandomJobs, Trace
 from scenarios.waiting import WaitingJobs
 from sites import small_frame, small_scenario
 from twin.tomorrow.planning import plan_day
-from twin.tomorrow.state import Measured, State
+from twin.tomorrow.state import Log, Measured, State
 
 
 def adaptive():
@@ -121,6 +121,14 @@ def test_requests_and_jobs_up_to_the_day_before_are_the_plans_history(command, o
         command("-m", "twin.plan", *on_small_site, f"start={day.date()}", *load, "controller=ro_a", "hydra.run.dir=out")
         # 1,000 servers at 0.18 kW, and a third of their 0.1 kW for work.
         np.testing.assert_allclose(pd.read_csv(tmp_path / "out" / "plan.csv")["load_kw"], 213.3, atol=0.5)
+
+
+def test_a_job_log_that_has_stopped_is_refused_though_planning_began_before(tmp_path):
+    (tmp_path / "jobs.csv").write_text("submit,run_h,servers\n2023-04-30 08:00,1,4\n")
+    scenario = small_scenario(start="2023-06-20", workload=Trace(path=tmp_path / "jobs.csv", keep_dates=True))
+    log = Log(since=dt.date(2023, 5, 1), data_from=dt.date(2023, 3, 1))
+    with pytest.raises(twin.InputError, match="does not lead up to 2023-06-20"):
+        plan_day(scenario, adaptive(), twin.Site(), twin.Market(), "test", log, Measured())
 
 
 def test_a_new_and_shorter_column_moves_the_start_of_calibration_with_a_warning(call):

@@ -24,6 +24,8 @@ def check_capacity(scenario: Scenario, site: Site) -> list[str]:
             "Give one wait for each class, or set the classes by workload.phases_h (for a log: class_limits_h)."
         )
     days = scenario.replay_days[:_SAMPLE_DAYS]
+    if np.isnan(workload.demand(days[0]).requests).all():  # tomorrow's are not known yet
+        days = scenario.history_days[-_SAMPLE_DAYS:] or days
     demands = [workload.demand(day) for day in days]
     clock = np.concatenate([day.clock for day in days])
     pv_kw = site.pv_kw * scenario.columns["pv"][days[0].rows.start : days[-1].rows.stop]

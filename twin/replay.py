@@ -34,7 +34,7 @@ class Replay:
         self.flows: list[Flows] = []
         self.work: list[list[float]] = []
         self.fallback_days: set[dt.date] = set()
-        self._widest = np.inf if scenario.workload.splittable else site.servers  # the most that requests leave free
+        self._note_widest(self.record["requests"][: scenario.rows.start][-7 * 24 :])
 
     def fit(self) -> None:
         self.controller.fit(self._history_before(self.scenario.replay_days[0]))
@@ -66,10 +66,18 @@ class Replay:
         return self.record.history(day.date, day.rows.start - self.scenario.lead_hours)
 
     def _waiting(self) -> Work:
-        """The unfinished jobs, but for those too wide ever to start: power bought for them would be wasted."""
-        waiting = self.plant.pool.waiting(self.plant.hour)
-        fits = waiting.width <= self._widest
-        return Work(**{name: read_only(values[fits]) for name, values in vars(waiting).items()})
+        return self._runnable(self.plant.pool.waiting(self.plant.hour))
+
+    def _runnable(self, work: Work) -> Work:
+        """A read-only copy without the jobs too wide ever to start: power bought for them would be wasted."""
+        fits = work.width <= self._widest
+        return Work(**{name: read_only(values[fits]) for name, values in vars(work).items()})
+
+    def _note_widest(self, requests: np.ndarray) -> None:
+        """The most servers that these requests leave free."""
+        known = requests[~np.isnan(requests)]
+        free = self.site.servers - float(self.site.online_servers(known.min() if len(known) else 0))
+        self._widest = np.inf if self.scenario.workload.splittable else free
 
     def _day(self, day: LocalDay, plan: Plan | None) -> Generator[simpy.Event, Any, None]:
         site, record, plant, controller = self.site, self.record, self.plant, self.controller
@@ -92,8 +100,7 @@ class Replay:
         unknown = np.isnan(pv_kw + demand.requests)
         pv_kw = np.where(np.isnan(pv_kw), plan.pv_bound_kw, pv_kw)
         requests = _or_as_usual(demand.requests, observation)
-        if not self.scenario.workload.splittable:
-            self._widest = site.servers - float(site.online_servers(requests).min())
+        self._note_widest(requests)
 
         paid_to_take = self.market.all_in(record["price"][day.rows], carbon_share) < 0
         hours = np.column_stack(
@@ -143,12 +150,11 @@ class Replay:
         plant.count_finished()
 
     def _actuals(self, demand: Demand, pv_kw: np.ndarray, carbon_share: np.ndarray) -> Actuals:
-        arrivals = self.plant.pool.as_work(demand.jobs)
         return Actuals(
             pv_kw=pv_kw.copy(),
             carbon_share=carbon_share.copy(),
             requests=demand.requests.copy(),
-            arrivals=Work(**{name: values.copy() for name, values in vars(arrivals).items()}),
+            arrivals=self._runnable(self.plant.pool.as_work(demand.jobs)),
         )
 
 

@@ -27,6 +27,7 @@ _USUAL_NAMES = {
     "forecast_irradiance": r"irradia|radiation|strahlung|\b(ghi|dni|dhi|gti|poa|ssrd)\b",
     "requests": r"request|\b(rps|qps|rate)\b",
 }
+_LABEL = r"\b(id|sequence)\b"  # numbers that name a series
 _COUNTER = r"^(index|id|row|no|nr|unnamed 0|index level 0|column 1|location id)$"
 
 
@@ -69,6 +70,8 @@ def select_rows(sheet: Sheet, publisher: Publisher, given: Input) -> tuple[Sheet
         selected |= found
     column, wanted_column = None, given.source.column
     if wanted_column is not None:
+        if alias := publisher.aliases.get(words(wanted_column)):
+            wanted_column = next(iter(named(alias, sheet.columns)), wanted_column)
         found = {} if lookup(wanted_column, sheet.columns, partly=False) else _find_value(sheet, wanted_column)
         selected |= found
         if not found and publisher.keep and not lookup(wanted_column, sheet.columns):
@@ -102,7 +105,7 @@ def refuse_stacked(sheet: Sheet, clock: np.ndarray, fuel: str | None, taken: lis
     if repeats < 0.1 * len(keys) or not repeats:
         return
     for column in sheet.columns:
-        if column in (*taken, fuel) or (is_numeric(sheet, column) and not named(r"\bid\b", [column])):
+        if column in (*taken, fuel) or (is_numeric(sheet, column) and not named(_LABEL, [column])):
             continue
         codes, labels = pd.factorize(sheet.text(column))
         if 1 < len(labels) <= len(keys) / 2 and keys.assign(label=codes).duplicated().sum() < 0.9 * repeats:
@@ -125,7 +128,7 @@ def refuse_mixed_currencies(sheet: Sheet, prices: np.ndarray, given: Input) -> N
 
 def _find_value(sheet: Sheet, wanted: object) -> dict[str, str]:
     """The first column in which a cell is `wanted`, with that cell as it is written."""
-    labels = [c for c in sheet.columns if named(r"\bid\b", [c]) or not is_numeric(sheet, c)]
+    labels = [c for c in sheet.columns if named(_LABEL, [c]) or not is_numeric(sheet, c)]
     distinct = {column: sheet.text(column).unique() for column in labels}
     for partly in (False, True):
         for column, values in distinct.items():

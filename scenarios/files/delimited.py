@@ -76,6 +76,8 @@ def _separator(lines: list[str]) -> str:
         headed = len(header.names) >= min(width, 2) and bool(header.names)
         return headed, width > 1, sum(len(row) == width for row in rows[header.row :])
 
+    if re.fullmatch(r"\w+(\|\w*){2,}", lines[0].strip()):  # sacct's header; its values are full of commas
+        return "|"
     present = [mark for mark in _SEPARATORS if sum(mark in line for line in lines) > 1 or mark in lines[0]]
     fits = {mark: fit(mark) for mark in present}
     if not any(headed and wide for headed, wide, _ in fits.values()):

@@ -71,7 +71,9 @@ def fill_nights(pv: pd.Series) -> tuple[pd.Series, list[str]]:
     values = pv.to_numpy()
     dim = np.maximum(values[first - 1], values[first + length]) < _TWILIGHT_PV
     darkest = np.bincount(np.flatnonzero(np.isnan(values)) % 24, minlength=24).argmax()
-    night = dim & ((darkest - first) % 24 < length) & (length <= _LONGEST_NIGHT_H)
+    as_before = (abs(np.diff(first) - 24) <= 1) & (abs(np.diff(length)) <= 2)  # a winter's first hour may be bright
+    daily = (np.append(as_before, False) | np.append(False, as_before))[: len(first)]
+    night = (dim | daily) & ((darkest - first) % 24 < length) & (length <= _LONGEST_NIGHT_H)
     if (night & (length > LONGEST_FILL_H)).sum() < max(len(pv) / 24 / 2, 3):
         return pv, []
     filled = pv.mask(_rows_of(pv, night, length), 0)

@@ -43,12 +43,13 @@ def read_log(given: Input, said: JobColumns) -> JobLog:
     files = [_records(name, data, said, given) for name, data in open_files(given, JOB_LIMITS)]
     skipped: Counter[str] = Counter()
     jobs = pd.concat([_jobs(records, i, skipped) for i, records in enumerate(files)], ignore_index=True)
-    if len(files) > 1 and "ident" in jobs:
+    if (len(files) > 1 or files[0].one_record_a_job) and "ident" in jobs:
         # sacct lists a job in the export of every period in which it ran; the last has its whole run time.
         jobs = jobs.sort_values("run_s", kind="stable")
         source = jobs.groupby(["ident", "clock"], dropna=False)["file"].transform("last")
         again = (jobs["file"] != source) & jobs["ident"].notna()
-        skipped["listed in another file too"] += int(again.sum())
+        again |= jobs["unique"] & jobs["ident"].notna() & jobs.duplicated(["ident", "clock"], keep="last")
+        skipped["listed in another export too"] += int(again.sum())
         jobs = jobs[~again].sort_index()
     if not jobs["clock"].is_monotonic_increasing:
         jobs = jobs.sort_values("clock", kind="stable")
@@ -89,5 +90,6 @@ def _jobs(records: Records, file: int, skipped: Counter[str]) -> pd.DataFrame:
         keep &= ~fault
     skipped["with more values than columns"] += records.unreadable
     texts = {"ident": records.ident, "label": records.label}
-    columns = {"clock": records.clock, "run_s": records.run_s, "width": records.width, "file": file}
+    columns = {"clock": records.clock, "run_s": records.run_s, "width": records.width}
+    columns |= {"file": np.full(len(keep), file, np.int32), "unique": np.full(len(keep), records.one_record_a_job)}
     return pd.DataFrame(columns | {key: text.array for key, text in texts.items() if text is not None})[keep]

@@ -80,6 +80,8 @@ def read_job_table(sheet: Sheet, said: JobColumns, given: Input) -> Records:
     excluded = {}
     if slurm and ident:
         excluded["a step of a job that is listed whole"] = matches(sheet.text(ident), r".*\..*")
+    elif slurm and _slurm_names(sheet):
+        given.warn(f"{sheet.name} has no JobID, so any job steps count as jobs. Export it too, or use sacct -X.")
     if slurm and start:
         excluded["never started"] = matches(sheet.text(start), EMPTY)
     clock, in_utc = _times(sheet, submit, said.submit_unit, given)
@@ -108,6 +110,7 @@ def read_job_table(sheet: Sheet, said: JobColumns, given: Input) -> Records:
         width=_widths(sheet, width, slurm, given),
         label=sheet.text(label) if label else None,
         excluded=excluded,
+        one_record_a_job=slurm,
         unreadable=len(sheet.overlong),
     )
 

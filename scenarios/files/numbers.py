@@ -12,7 +12,7 @@ from scenarios.files.sheet import Sheet
 from scenarios.files.source import Input
 from scenarios.files.text import STRINGS, matches, shown
 
-EMPTY = r"|[-–—.?]+|n/?a|n/e|n\.a\.|k\.a\.|nan|nat|<na>|null|none|missing|unknown|#[\pL/0]+[!?]?"
+EMPTY = r"|[-–—.?]+|n/?a|n/e|n\.a\.|k\.a\.|nan|nat|<na>|null|none|missing|unknown|#[^ ,;|!?1-9]+[!?]?"
 
 _UNIT = r"[%$€£¢a-zA-Zà-ÿ][^\d]{0,14}[23²]?"
 _WITH_UNIT = (

@@ -41,6 +41,8 @@ class Publisher:
     """For a column, the values that mark the rows to read, unless the user selects another."""
     title: str = ""
     """An empty column that only names the file's area. To ask for it is to ask for the usual column."""
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    """For a name that users know a column by, that column."""
     fuels: str = ""
     """The columns that hold generation by fuel."""
     advice: str = ""
@@ -64,6 +66,7 @@ def _smard(start: str, mark: str, pv: str, decimal: str) -> Publisher:
         date_order="dmy",
         decimal=decimal,
         columns={"pv": pv, "forecast_pv": pv},
+        aliases={"de lu": "^(deutschland luxemburg|germany luxembourg)"},  # only the neighbours' mean has the code
     )
 
 

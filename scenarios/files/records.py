@@ -27,6 +27,8 @@ class Records:
     """The text that decides its class."""
     excluded: dict[str, np.ndarray]
     """For each reason that the format knows, the records that are not jobs."""
+    one_record_a_job: bool = False
+    """Whether records with the same id and submit time are the same job, as in exports that were joined."""
     unreadable: int = 0
     """Lines that could not be split into fields, and are in no array."""
 

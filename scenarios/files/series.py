@@ -101,6 +101,8 @@ def _joined(parts: list[_Part], given: Input) -> Readings:
             f"{MAX_YEARS} years. Correct the date that is wrong."
         )
     if kinds := {fuel: kind for part in parts for fuel, kind in part.fuel_kinds.items()}:
+        if len(set(kinds.values())) == 1:
+            given.warn(f"{name} holds only {listed(kinds)}. A carbon share needs all fuels: check the download.")
         share = fuels.carbon_share(name, frame[list(kinds)], kinds, given)
         frame = frame.get("carbon_share", share).fillna(share).to_frame("carbon_share")
     if frame.isna().all(axis=None):
@@ -162,10 +164,12 @@ def _role_part(role: str, sheet: Sheet, given: Input) -> _Part:
         mix = named(publisher.fuels, numeric)
         if publisher.fuels or given.source.fuels or fuels.is_fuel_mix(numeric or sheet.columns):
             return _fuel_part(sheet, timing, mix, None, publisher, given)
-    if is_pv(role) and fuel and sheet.text(fuel).nunique() > 1:
+    if is_pv(role) and fuel and not (given.selected and sheet.text(fuel).nunique() == 1):
         names = sheet.text(fuel).unique().tolist()
         if len(solar := named(fuels.SOLAR, names)) != 1:
-            raise InputError(f"{sheet.name} holds several fuels. Set {given.choice('select', solar or names)}.")
+            raise InputError(
+                f"{sheet.name} holds no one fuel that is clearly solar. Set {given.choice('select', solar or names)}."
+            )
         sheet = sheet.rows((sheet.text(fuel) == solar[0]).to_numpy(dtype=bool))
         given.remark(f"rows with {fuel} {shown(solar[0])}")
     column = column or column_for(role, sheet, numeric, publisher, given)

@@ -24,7 +24,7 @@ _PARTIAL_RUNS = (2, 3, 4)
 
 def is_swf(data: bytes) -> bool:
     first = re.search(rb"(?m)^[ \t]*[^;\s].*", data[: 2**20])
-    return bool(first and re.fullmatch(rb"\s*(-?[\d.]+\s+){17,}", first[0] + b" "))
+    return bool(first and re.fullmatch(rb"\s*(-?[\d.]+\s+){5}(\S+\s+){12,}", first[0] + b" "))
 
 
 def read_swf(name: str, data: bytes, class_column: str | None, given: Input) -> Records:
@@ -52,7 +52,11 @@ def read_swf(name: str, data: bytes, class_column: str | None, given: Input) -> 
         raise InputError(f"{name} is not in Standard Workload Format ({reason}). Download it again.") from None
 
     header = dict(re.findall(r"(?m)^\s*; *(\w+): *(\S+)", data[: 2**20].decode(errors="replace")))
-    submit = log["submit"].where(log["submit"] >= 0).to_numpy(dtype=float)
+    partial, submitted = log["status"].isin(_PARTIAL_RUNS), log["submit"].where(log["submit"] >= 0)
+    if partial.any():  # a preempted job may be listed only in parts, with its submit time in the first
+        submitted = submitted.fillna(submitted.groupby(log["id"]).transform("first")[partial])
+        partial &= log["id"].isin(log["id"][~partial])
+    submit = submitted.to_numpy(dtype=float)
     if re.fullmatch(r"\d{1,11}", start := header.get("UnixStartTime", "")):
         clock = local_clock(from_seconds(submit + int(start)), _zone(header), given)
     else:
@@ -68,7 +72,7 @@ def read_swf(name: str, data: bytes, class_column: str | None, given: Input) -> 
         label=log["label"].map("{:.0f}".format) if "label" in log else None,
         excluded={
             "cut short or not numbers": log.isna().any(axis=1).to_numpy(),
-            "a partial run of a job that is listed whole": log["status"].isin(_PARTIAL_RUNS).to_numpy(),
+            "a partial run of a job that is listed whole": partial.to_numpy(),
         },
     )
 

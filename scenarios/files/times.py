@@ -45,7 +45,11 @@ class Timing:
 
 def find_timing(sheet: Sheet, publisher: Publisher, given: Input) -> Timing:
     columns, cells = _time_cells(sheet, publisher, given)
-    zone = given.zone or _named_zone(" ".join(columns), cells) or publisher.tzinfo(sheet)
+    stated = _named_zone(" ".join(columns), cells)
+    if given.zone and str(stated) == "UTC" and given.zone.utcoffset(dt.datetime(2024, 7, 1)):
+        given.warn(f"{sheet.name} says that its times are in UTC, and they are read in {given.zone} as you set.")
+    own_column = given.source.time_column is None or named(publisher.time, columns)
+    zone = given.zone or stated or (publisher.tzinfo(sheet) if own_column else None)
     at_end = publisher.stamps == "end" or bool(named(_END, columns))
     return Timing(columns, cells, zone, at_end)
 

@@ -15,13 +15,16 @@ from scenarios.table import PV_MAX
 
 _CLEAN = (
     r"(carbon|fossil|co2|emissions?) ?(free|frei|neutral)|(low|zero) (carbon|emission)|non fossil"
-    r"|\b(cfe|clean|green|res|ee)\b|renewable|erneuerbar|renouvelable|renovable|rinnovabil|(oko|grun)strom"
+    r"|\b(cfe|clean|green|v?res?|ee)\b|decarbon|renewable|erneuerbar|renouvelable|renovable|rinnovabil|(oko|grun)strom"
 )
-_NOT_CLEAN = rf"\b(non|not|nicht) ?({_CLEAN})"
+_NOT_CLEAN = (
+    rf"\b(non|not|nicht|excl|excluding|without|ohne) ?({_CLEAN})"
+    r"|(?<!non )\bfossil(?! ?fre[ei])|(?<!low )(?<!zero )\bcarbon (based|share|fraction|percent)"
+)
 _PERCENT = r"%|\b(percent|percentage|pct|perc|prozent)\b"
 _SHARE = r"^(share|fraction|pu|p u|1)$"
 _POWER = r"\b([kmg]?w)(h?)\b"
-_CENTS = r"\b(ct|cts|(euro?)?cents?|centimes?|snt|pence|gbx|ore|øre|rp|rappen)\b"
+_CENTS = r"\b(ct|cts|(euro?)?cents?|centimes?|ceur|usc|snt|pence|gbx|ore|øre|rp|rappen)\b"
 _DEAR_CURRENCY = r"[€£]|\b(eur|euro|usd|gbp|chf)\b"
 _PER_SECOND = {"s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hour": 3600}
 _DEAREST_KWH = 2.0
@@ -77,12 +80,13 @@ def power_unit(text: str) -> str | None:
 
 def _price(column: Column) -> tuple[np.ndarray, str]:
     given, values = column.given, column.values
-    text = words(re.sub("(?i)([km]wh)", lambda unit: f" {unit[0].lower()} ", column.unit))
+    text = re.sub("(?i)([km]wh)", lambda unit: f" {unit[0].lower()} ", column.unit)
+    text = words(re.sub("[$€£]", " eur ", re.sub(r"\bc€", " ct ", text)))  # a sign keeps `Mid-C` apart from the unit
     typical = np.nanmedian(np.abs(values))
     if found := re.search(r"\b[km]wh\b", text):
         per = "MWh" if found[0] == "mwh" else "kWh"
         dear = per == "kWh" and typical > _DEAREST_KWH
-        cents = "¢" in column.unit or bool(re.search(rf"({_CENTS}|\b[cp])( per| pro| je)? {found[0]}", text))
+        cents = "¢" in column.unit or bool(re.search(rf"({_CENTS}|\bc|(?<!eur )\bp)( per| pro| je)? {found[0]}", text))
         cents = cents or bool(dear and re.search(_CENTS, text))  # away from the kWh, CT may as well be a place
         if dear and not cents and re.search(_DEAR_CURRENCY, column.unit.lower()):
             given.warn(
@@ -107,15 +111,18 @@ def _carbon_share(column: Column) -> tuple[np.ndarray, str]:
             f"{column.sheet.name}: column {shown(column.name)} is not a share. Give the carbon-based or "
             "carbon-free share of the grid's generation, or its generation by fuel."
         )
-    said_clean = words(given.source.unit) in ("clean percent", "clean share")
+    said = re.fullmatch("(clean|carbon) (percent|share)", words(given.source.unit))
     if column.percent:
         values, unit, fix = values / 100, "percent", "Correct it."
     else:
-        if not (said_clean or re.search(_SHARE, words(column.unit))):
+        if not (said or re.search(_SHARE, words(column.unit))):
             column.refuse_unit("percent or share, or for the carbon-free part clean_percent or clean_share")
-        unit, fix = "share", f"If the column is in percent, set {given.fix('unit', 'percent')}."
+        unit, fix = (
+            "share",
+            f"If it is in percent, set {given.fix('unit', 'percent')} (clean_percent if it is carbon-free).",
+        )
     column.refuse((values < -1e-6) | (values > 1 + 1e-6), f"is not a {unit} of generation. {fix}")
-    if said_clean or (named(_CLEAN, [column.name]) and not named(_NOT_CLEAN, [column.name])):
+    if said[1] == "clean" if said else named(_CLEAN, [column.name]) and not named(_NOT_CLEAN, [column.name]):
         return 1 - values.clip(0, 1), f"carbon-free {unit}, so the rest is taken"
     return values.clip(0, 1), f"carbon-based {unit}"
 

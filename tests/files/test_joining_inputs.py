@@ -171,3 +171,10 @@ def test_first_rows_that_lack_a_value_are_left_out_with_a_warning(save):
     table = load_table(save(site.to_csv()))
     assert table.frame.index[0] == site.index[1]
     assert "price has no value before 2024-06-01 01:00 UTC" in table.warnings[0]
+
+
+def test_a_night_that_ends_in_a_bright_hour_is_still_a_night(save):
+    site = sunny()
+    logged = site["pv"].where(site.index.hour.isin(range(9, 16)))
+    table = load_table(pv=save(logged.dropna().to_csv()), price=0.1, carbon_share=0.5)
+    assert table.frame["pv"].notna().all()

@@ -87,7 +87,7 @@ def test_every_record_is_accounted_for(save):
         swf(1, 0, 0, 1),
         swf(2, 5, -1, 1),
         swf(3, 6, 9, -1),
-        swf(4, 7, 9, 1, status=2),
+        swf(1, 7, 9, 1, status=2),
         swf(5, 90000, 9, 1),
         "6 9",
     ]
@@ -198,3 +198,25 @@ def test_an_empty_line_in_an_undated_file_of_several_columns_takes_no_time(save)
 def test_start_and_end_come_before_a_walltime_that_was_only_asked_for(save):
     path = save(["submit,start,end,walltime,nodes", "2024-01-01 08:00,2024-01-01 09:00,2024-01-01 09:30,24:00:00,4"])
     assert Trace(path=path).demand(calendar()[0]).jobs.run_h.tolist() == [0.5]
+
+
+def test_joined_sacct_exports_count_a_job_once_and_an_odd_name_loses_only_its_own(save):
+    header, row = (
+        "JobID|JobName|Submit|Elapsed|NNodes|AllocTRES",
+        "{}|{}|2019-05-31T08:00:00|01:00:00|2|cpu=4,mem=1G,node=2",
+    )
+    lines = [header, *(row.format(n, "a|b" if n == 7 else "x") for n in range(50)), header, row.format(3, "x")]
+    assert len(jobs_of(Trace(path=save(lines)), calendar())) == 49
+
+
+def test_a_preempted_job_that_is_listed_only_in_parts_keeps_them(save):
+    lines = [swf(1, 0, 1800, 8, status=2), swf(1, -1, 900, 8, status=3)]
+    assert Trace(path=save(lines)).demand(calendar()[0]).jobs.run_h.tolist() == [0.5, 0.25]
+
+
+def test_days_between_a_stray_early_job_and_the_rest_are_not_known_to_be_empty(save):
+    week = [f"{time},1,5" for time in pd.date_range("2024-05-25", periods=168, freq="h")]
+    path = save(["submit,run_h,width", "2024-05-06 09:00,1,1", *week])
+    days = calendar("2024-06-01", days=1, history=20)
+    assert sum(Trace(path=path, keep_dates=True).demand(day).jobs_known for day in days) == 7
+    assert "nearly empty" in Trace(path=path).describe(days)[1][0]

@@ -139,6 +139,15 @@ def test_quarter_hours_of_production_may_be_power_or_energy(save, read, refusal)
         ("CO₂-free share", 0.7, "carbon_share", [], 0.3),
         ("nicht erneuerbar (%)", 70, "carbon_share", [], 0.7),
         ("non-fossil share", 0.7, "carbon_share", [], 0.3),
+        ("fossil share EE (%)", 70, "carbon_share", [], 0.7),
+        ("fossil-free share", 0.7, "carbon_share", [], 0.3),
+        ("low carbon percentage", 70, "carbon_share", [], 0.3),
+        ("EE", 70, "carbon_share", ["--unit", "carbon_percent"], 0.7),
+        ("Mid-C ($/MWh)", 45, "price", [], 0.045),
+        ("Prijs (€ p/kWh)", 0.25, "price", [], 0.25),
+        ("price (p/kWh)", 25, "price", [], 0.25),
+        ("Prix (c€/kWh)", 25, "price", [], 0.25),
+        ("price (€ ct/kWh)", 1.5, "price", [], 0.015),
         ("value", 0.7, "carbon_share", [], 0.7),
         ("value", 70, "carbon_share", ["--unit", "clean_percent"], 0.3),
         ("value", 0.7, "carbon_share", ["--unit", "clean_share"], 0.3),
@@ -154,3 +163,19 @@ def test_a_columns_name_tells_its_unit(name, value, role, flags, expected, save,
 
 def test_euros_per_kwh_that_look_like_cents_get_a_warning(save, read):
     assert "--unit ct/kWh" in read(save(["time,EUR/kWh", f"{T0},25"]), "price").attrs["said"]
+
+
+def test_smards_zone_code_means_the_zone_and_not_its_neighbours(save, read):
+    header = "Datum von;Deutschland/Luxemburg [€/MWh] Originalauflösungen;∅ Anrainer DE/LU [€/MWh] Originalauflösungen"
+    assert read(save([header, "02.01.2024 01:00;10,00;20,00"]), "price", "--column", "DE-LU").tolist() == [0.01]
+
+
+def test_a_download_of_wind_alone_is_no_pv_and_no_fuel_mix(save, read, refusal):
+    path = save(["time,Production Type,Generation (MW)", f"{T0},Wind Onshore,5"])
+    assert "clearly solar" in refusal(path, "pv", "--capacity", 10)
+    assert "needs all fuels" in read(path, "carbon_share").attrs["said"]
+
+
+def test_a_zone_that_contradicts_the_file_gets_a_warning(save, read):
+    path = save(["time (UTC),price", "2024-01-02 01:00,0.1"])
+    assert "says that its times are in UTC" in read(path, "price", "--timezone", "Europe/Berlin").attrs["said"]

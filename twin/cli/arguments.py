@@ -11,7 +11,7 @@ from hydra.errors import HydraException
 _INPUT = re.compile(r"(\+*)(data\.(?:pv|price|carbon_share|forecast_\w+)|workload\.requests|plan\.jobs)=(.+)")
 _NAME_KEY = re.compile(r"\+*(?:[\w.]*\.(?:path|table|dir|state|\w*column|sheet)|cache_dir)=(.+)", re.DOTALL)
 _SWEPT_GROUP = re.compile(r"((?:controller|forecaster|workload)=\w+),[\w,]+")
-_NUMBERED_GROUP = re.compile(r"(controller|forecaster|workload|\+scenario|\+experiment)=([\d.]+|true|false)")
+_NUMBERED_GROUP = re.compile(r"(controller|forecaster|workload|\+scenario|\+experiment)=([\d.]+|true|false|null)")
 _NUMBERS = r"[-+\d.eE,\s]+"
 
 

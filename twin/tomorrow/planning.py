@@ -8,9 +8,11 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
+from scenarios.demand import STALE_DAYS
 from scenarios.errors import InputError, check_number
 from scenarios.scenario import Scenario
 from scenarios.timegrid import LocalDay
+from scenarios.trace import Trace
 from twin.contract import Controller, Observation, Plan
 from twin.replay import Replay
 from twin.simulation import review_inputs
@@ -41,6 +43,16 @@ def plan_day(
     needed = ["price", *scenario.table.forecast_names] + ["carbon_share"] * scenario.carbon_known
     scenario.require(needed, scenario.rows)
     warnings = [*_charge_warnings(now.battery_kwh, site.battery), *_history_warnings(scenario)]
+    recent = [scenario.workload.demand(day).jobs_known for day in scenario.history_days[-STALE_DAYS:]]
+    if recent and not any(recent):
+        raise InputError(
+            f"The job log does not lead up to {date}. Give workload.path the jobs of the last {STALE_DAYS} days."
+        )
+    if scenario.lead_hours and isinstance(scenario.workload, Trace) and now.jobs is None:
+        warnings.append(
+            f"The job log lacks the last {scenario.lead_hours} hours before midnight, so the plan may buy too little. "
+            "List the jobs that you expect to be waiting then in plan.jobs."
+        )
     log.measured[date] = now
 
     since, data_from = min(log.since, date), scenario.table.whole_days(scenario.timezone)[0]
