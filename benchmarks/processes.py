@@ -85,5 +85,5 @@ def sweep_rows(site: Path, scratch: Path) -> Iterator[Row]:
     for process in [subprocess.Popen([sys.executable, "-c", _BUSY]) for _ in range(2)]:
         process.wait()
     together = time.perf_counter() - began
-    work = "The machine's limit: two busy loops at once"
+    work = "For scale: two busy loops at once"
     yield Row(work, f"{together:.1f} s", f"In turn: {alone:.1f} s", f"{alone / together:.2f}× faster")
