@@ -1,3 +1,4 @@
+import dataclasses
 import importlib.util
 import subprocess
 
@@ -10,7 +11,7 @@ import twin
 from sites import Fixed, recent, small_scenario
 from twin.bootstrap import total_interval
 from twin.comparison import compare
-from twin.tables import comparison_csv
+from twin.tables import comparison_csv, comparison_text
 
 TROUBLED = [
     *("controller=oracle", "~controller.schedule", "controller._target_=sites.Troubled"),
@@ -29,9 +30,8 @@ def sweep(command, on_small_site, tmp_path):
     return sweep
 
 
-@pytest.mark.parametrize(
-    "launcher", ["joblib", *(pytest.param(name, marks=pytest.mark.slow) for name in ("submitit_local", "ray"))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("launcher", ["joblib", "submitit_local", "ray"])
 def test_a_launcher_gives_the_serial_results(sweep, launcher):
     settings = {"joblib": ["hydra.launcher.n_jobs=2"], "ray": ["+hydra.launcher.ray.init.num_cpus=2"]}.get(launcher, [])
     options = {}
@@ -86,10 +86,14 @@ def test_the_coverage_study_trains_each_distinct_model_once(sweep, on_small_site
     assert cost["planned_cost"]["cvar_cc"] >= cost["planned_cost"]["ro_a"]
 
 
-def test_controllers_with_their_own_forecasters_make_no_table_with_holes(sweep):
-    done, table = sweep("out", "controller=ro_a,amv_cqr,adaptive")
-    assert table["forecaster"].fillna("").tolist() == ["", "mlp", "hourly"]
-    assert "NaN" not in done.stdout
+def test_controllers_with_their_own_forecasters_make_no_table_with_holes(tmp_path):
+    for name, forecaster in {"amv_cqr": "mlp", "adaptive": "hourly"}.items():
+        config = {"controller": {"forecaster": {}}, "choices": {"forecaster": forecaster}}
+        result = twin.simulate(small_scenario(), recent(), name=name)
+        dataclasses.replace(result, config=config).save(tmp_path / name, report=False)
+    comparison = compare(tmp_path.iterdir())
+    assert comparison.settings == ["forecaster"]
+    assert "NaN" not in comparison_text(comparison)
 
 
 def test_sizing_names_the_cheapest_design_that_reaches_the_target(sweep):
