@@ -22,6 +22,13 @@ def read_only(values: np.ndarray) -> np.ndarray:
     return view
 
 
+def usual_day(history: History, values: np.ndarray, default: float) -> np.ndarray:
+    """Each clock hour's mean of `values` over the last four weeks, or `default` where none is known."""
+    past = history.daily(values, 28)
+    known = (~np.isnan(past)).sum(axis=0)
+    return np.divide(np.nansum(past, axis=0), known, out=np.full(24, default), where=known > 0)
+
+
 def hourly_demand(demand: Demand, classes: int, splittable: bool) -> dict[str, np.ndarray]:
     """A day's demand as the hourly columns of a history."""
     jobs, hours = demand.jobs, len(demand.requests)

@@ -17,7 +17,7 @@ from scenarios.timegrid import LocalDay
 from twin.contract import Actuals, Controller, History, Observation, Plan, Work
 from twin.guard import Guard
 from twin.plant import Flows, Plant
-from twin.record import Record, read_only
+from twin.record import Record, read_only, usual_day
 from twin.site import Market, Site
 
 
@@ -162,6 +162,5 @@ def _or_as_usual(requests: np.ndarray, observation: Observation) -> np.ndarray:
     """`requests`, with the clock hour's mean of the last four weeks where one is not known."""
     if not np.isnan(requests).any():
         return requests
-    past = observation.history.daily(observation.history.requests, 28)
-    usual = np.nansum(past, axis=0) / np.maximum((~np.isnan(past)).sum(axis=0), 1)
+    usual = usual_day(observation.history, observation.history.requests, 0.0)
     return np.where(np.isnan(requests), usual[observation.day.clock], requests)

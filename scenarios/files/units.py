@@ -117,12 +117,12 @@ def _carbon_share(column: Column) -> tuple[np.ndarray, str]:
     else:
         if not (said or re.search(_SHARE, words(column.unit))):
             column.refuse_unit("percent or share, or for the carbon-free part clean_percent or clean_share")
-        unit, fix = (
-            "share",
-            f"If it is in percent, set {given.fix('unit', 'percent')} (clean_percent if it is carbon-free).",
-        )
+        unit = "share"
+        fix = f"If it is in percent, set {given.fix('unit', 'percent')} (clean_percent if it is carbon-free)."
     column.refuse((values < -1e-6) | (values > 1 + 1e-6), f"is not a {unit} of generation. {fix}")
-    if said[1] == "clean" if said else named(_CLEAN, [column.name]) and not named(_NOT_CLEAN, [column.name]):
+    named_clean = named(_CLEAN, [column.name]) and not named(_NOT_CLEAN, [column.name])
+    clean = said[1] == "clean" if said else named_clean
+    if clean:
         return 1 - values.clip(0, 1), f"carbon-free {unit}, so the rest is taken"
     return values.clip(0, 1), f"carbon-based {unit}"
 
@@ -170,8 +170,9 @@ def _may_be_energy(column: Column, capacity: float) -> bool:
     """Whether a column with no unit may hold each step's energy, where that differs from the power."""
     step_h = np.median(column.step_s) / 3600
     fits = np.nanmax(column.values) <= capacity * step_h
-    names = "energ|yield|ertrag" + "|^(?!.*(power|leistung)).*(produ[ck]|generat|erzeug)" * bool(fits)
-    return bool(step_h < 1 and named(names, [column.name]))
+    says_energy = named("energ|yield|ertrag", [column.name])
+    says_output = named("produ[ck]|generat|erzeug", [column.name]) and not named("power|leistung", [column.name])
+    return bool(step_h < 1 and (says_energy or (says_output and fits)))
 
 
 def _refuse_meter_total(column: Column) -> None:

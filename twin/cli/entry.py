@@ -93,7 +93,8 @@ def _explain(error: Exception) -> str:
         if key.startswith("data.forecast_") and key.split(".")[1] not in OmegaConf.load(CONF / "config.yaml").data:
             return f"A further forecast column takes a plus sign: write +{key}=VALUE."
         if key.startswith("data.table."):
-            return f"The table's settings make one mapping: write 'data.table={{path:FILE,{key[11:]}:VALUE}}'."
+            setting = key.removeprefix("data.table.")
+            return f"The table's settings make one mapping: write 'data.table={{path:FILE,{setting}:VALUE}}'."
         keys = list(_known_keys())
         if owners := sorted({choice for known, choice in keys if known == key and choice}):
             return f"{key} is a key only with {' or '.join(owners)}. Choose that for every run, or leave the key out."

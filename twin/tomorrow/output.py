@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from scenarios.scenario import Scenario
+from twin.record import usual_day
 from twin.result import utc_stamps
 from twin.storage import write_files
 from twin.text import synthetic_mark
@@ -24,7 +25,7 @@ def plan_record(planned: DayPlan, scenario: Scenario, name: str, alpha: float | 
     day, history, battery = seen.day, seen.history, seen.site.battery
     carbon_share = day.carbon_share
     if carbon_share is None:  # only to price the certificates
-        carbon_share = pd.DataFrame(history.daily(history.carbon_share, 28)).mean().fillna(1).to_numpy()[day.clock]
+        carbon_share = usual_day(history, history.carbon_share, 1.0)[day.clock]
     stored_kwh = battery.stored_kwh(np.maximum(plan.battery_kw, 0), np.maximum(-plan.battery_kw, 0))
     local = pd.DatetimeIndex(day.time, tz="UTC").tz_convert(scenario.timezone)
     figures = pd.DataFrame(

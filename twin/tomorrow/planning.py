@@ -43,26 +43,11 @@ def plan_day(
     needed = ["price", *scenario.table.forecast_names] + ["carbon_share"] * scenario.carbon_known
     scenario.require(needed, scenario.rows)
     warnings = [*_charge_warnings(now.battery_kwh, site.battery), *_history_warnings(scenario)]
-    recent = [scenario.workload.demand(day).jobs_known for day in scenario.history_days[-STALE_DAYS:]]
-    if recent and not any(recent):
-        raise InputError(
-            f"The job log does not lead up to {date}. Give workload.path the jobs of the last {STALE_DAYS} days."
-        )
-    if scenario.lead_hours and isinstance(scenario.workload, Trace) and now.jobs is None:
-        warnings.append(
-            f"The job log lacks the last {scenario.lead_hours} hours before midnight, so the plan may buy too little. "
-            "List the jobs that you expect to be waiting then in plan.jobs."
-        )
+    warnings += _review_job_log(scenario, now)
     log.measured[date] = now
 
-    since, data_from = min(log.since, date), scenario.table.whole_days(scenario.timezone)[0]
-    if data_from > log.data_from:  # the file is a moving window, or has a new and shorter column
-        since = min(max(since, data_from + _LEAST_HISTORY), date)
-        if since > log.since and date - since < _LEAST_CALIBRATION:
-            warnings.append(
-                f"The data now begins on {data_from}, so calibration carries on only from {since}. "
-                f"Keep at least {(_LEAST_HISTORY + _LEAST_CALIBRATION).days} days in every column."
-            )
+    since, about_since = _catch_up_from(scenario, log)
+    warnings += about_since
     scenario = dataclasses.replace(scenario, start=since, days=(date - since).days + 1)
     notes, about_inputs = review_inputs(scenario, site)
     replay = Replay(scenario, controller, site, market, name)
@@ -77,6 +62,37 @@ def plan_day(
     plan = replay.controller.plan(observation)
     warnings += about_inputs + replay.warnings() + [plan.note] * bool(plan.note)
     return DayPlan(observation=observation, plan=plan, since=since, notes=notes, warnings=warnings)
+
+
+def _catch_up_from(scenario: Scenario, log: Log) -> tuple[dt.date, list[str]]:
+    """The first day to replay, and a warning if the data leaves too few to calibrate on."""
+    date, data_from = scenario.first_day, scenario.table.whole_days(scenario.timezone)[0]
+    if data_from <= log.data_from:
+        return min(log.since, date), []
+    # The file is a moving window, or has a new and shorter column.
+    since = min(max(log.since, data_from + _LEAST_HISTORY), date)
+    if since <= log.since or date - since >= _LEAST_CALIBRATION:
+        return since, []
+    return since, [
+        f"The data now begins on {data_from}, so calibration carries on only from {since}. "
+        f"Keep at least {(_LEAST_HISTORY + _LEAST_CALIBRATION).days} days in every column."
+    ]
+
+
+def _review_job_log(scenario: Scenario, now: Measured) -> list[str]:
+    """Refuse a log that has stopped, and warn of one that ends before midnight."""
+    recent = scenario.history_days[-STALE_DAYS:]
+    if recent and not any(scenario.workload.demand(day).jobs_known for day in recent):
+        raise InputError(
+            f"The job log does not lead up to {scenario.first_day}. "
+            f"Give workload.path the jobs of the last {STALE_DAYS} days."
+        )
+    if scenario.lead_hours and isinstance(scenario.workload, Trace) and now.jobs is None:
+        return [
+            f"The job log lacks the last {scenario.lead_hours} hours before midnight, so the plan may buy too little. "
+            "List the jobs that you expect to be waiting then in plan.jobs."
+        ]
+    return []
 
 
 def _take_over(replay: Replay, measured: Measured) -> None:
